@@ -1,0 +1,1 @@
+"""Ready recipes, usable by name with `--config`."""

@@ -1,0 +1,1 @@
+"""The Beam side of treelm. Private: the public API is `treelm`."""

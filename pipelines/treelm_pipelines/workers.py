@@ -1,0 +1,113 @@
+"""Where a task runs: in a pool of processes on the local runner, else in Beam's own worker."""
+
+import os
+import signal
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from treelm_core.errors import WorkerError
+from treelm_core.stages.progress import Progress
+from treelm_core.stages.rounds import Task
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+class Host:
+    """On a cluster, Beam's worker runs the task itself and the runner shows the progress."""
+
+    def run(self, task: Task) -> Any:
+        return task()
+
+    def begin(self, title: str, tasks: int) -> None:
+        pass
+
+    def advance(self) -> None:
+        pass
+
+
+class Pool(Host):
+    """Beam's local threads share one interpreter, so they hand their tasks to processes."""
+
+    def __init__(self, size: int, progress: Progress) -> None:
+        import loky
+
+        self.progress = progress
+        self.failure: BaseException | None = None
+        self._executor = loky.ProcessPoolExecutor(
+            size, initializer=_follow_driver, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+        self._free = threading.Semaphore(size)
+
+    def run(self, task: Task) -> Any:
+        from loky.process_executor import BrokenProcessPool
+
+        # Nothing waits in the pool's own queue, so a failure stops the work that is left.
+        with self._free:
+            try:
+                if not self.failure:
+                    return self._executor.submit(task).result()
+            except BrokenProcessPool:
+                self.fail(
+                    WorkerError(
+                        "a worker process died, perhaps for lack of memory. Lower --memory or "
+                        "--workers and run the same command again: finished work is kept."
+                    )
+                )
+            except Exception as error:
+                self.fail(error)
+        raise RuntimeError("the build has failed")
+
+    def begin(self, title: str, tasks: int) -> None:
+        self.progress.begin(title, tasks)
+
+    def advance(self) -> None:
+        self.progress.advance()
+
+    def fail(self, error: BaseException) -> None:
+        self.failure = self.failure or error
+
+    def close(self) -> None:
+        self.fail(RuntimeError("the pool is closed"))
+        self._executor.shutdown(kill_workers=True)
+
+
+_pools: dict[str, Pool] = {}
+
+
+def host(key: str | None) -> Host:
+    return _pools[key] if key else Host()
+
+
+@contextmanager
+def open_pool(size: int, progress: Progress) -> Iterator[str]:
+    """A pool for the duration of the block, under a key that can travel in a Beam graph."""
+    key = uuid.uuid4().hex
+    pool = _pools[key] = Pool(size, progress)
+    try:
+        yield key
+    except Exception:
+        # Beam wraps what a task raised beyond recognition.
+        if pool.failure:
+            raise pool.failure from pool.failure.__cause__
+        raise
+    finally:
+        pool.close()
+        del _pools[key]
+
+
+def _follow_driver(driver: int) -> None:
+    """Leave Ctrl-C to the driver, and end with it even if it is killed outright."""
+
+    def watch() -> None:
+        while os.getppid() == driver:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,33 @@
+"""Compiles the Cython kernels. Everything else about the package is in pyproject.toml."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+FLAGS = ["/O2", "/std:c++17"] if os.name == "nt" else ["-O2", "-g0", "-std=c++17"]
+
+kernels = [
+    Extension(
+        ".".join(source.with_suffix("").parts),
+        [source.as_posix()],
+        language="c++",
+        extra_compile_args=FLAGS,
+    )
+    for source in sorted(Path("treelm_core").rglob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(
+        kernels,
+        build_dir="build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "cdivision": True,
+            "wraparound": False,
+            "show_performance_hints": False,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

@@ -1,0 +1,1 @@
+"""Everything in treelm that works without Beam. Private: the public API is `treelm`."""

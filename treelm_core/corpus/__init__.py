@@ -1,0 +1,1 @@
+"""From users' files to passages of text, and from treebanks to trees."""

@@ -1,0 +1,135 @@
+"""Compression and archives, recognised by their content. A damaged one is always an error."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import PurePosixPath
+from typing import IO, Any
+
+from treelm_core.corpus.sources import is_hidden
+from treelm_core.errors import TreelmError, require_extra
+
+MAX_NESTING = 4
+"""How many layers of compression and archives may be around a text."""
+
+PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zip", ".tar", ".tgz")
+_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
+_OFFICE_MEMBERS = {"[Content_Types].xml", "mimetype"}
+
+Stream = io.BufferedReader
+
+
+def _open_zstd(stream: Stream) -> Any:
+    require_extra("build", "Reading a .zst file")
+    import pyarrow
+
+    return pyarrow.CompressedInputStream(stream, "zstd")
+
+
+_CODECS: dict[bytes, Callable[[Stream], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": _open_zstd,
+}
+
+
+class _Unpacked(io.RawIOBase):
+    """Unpacked bytes, whose errors name the file and say how far it could be read."""
+
+    def __init__(self, name: str, stream: IO[bytes]) -> None:
+        self._name, self._stream, self._done = name, stream, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            data = self._stream.read(len(buffer))
+        except _DAMAGE as error:
+            raise _damaged(self._name, f"after {self._done:,} bytes: {error}") from None
+        buffer[: len(data)] = data
+        self._done += len(data)
+        return len(data)
+
+
+class _WholeMember(tarfile.TarInfo):
+    """By itself, tarfile takes a missing or broken header for the archive's end."""
+
+    @classmethod
+    def fromtarfile(cls, archive: tarfile.TarFile) -> Any:
+        try:
+            return super().fromtarfile(archive)
+        except tarfile.HeaderError as error:
+            if str(error) == "end of file header":
+                raise
+            raise tarfile.ReadError(str(error)) from None
+
+
+def unpack(name: str, stream: Stream, depth: int = 0) -> Iterator[tuple[str, Stream]]:
+    """Each plain file within `stream` with its name. Read each before asking for the next."""
+    if depth > MAX_NESTING:
+        raise TreelmError(f"{name} is packed more than {MAX_NESTING} times over. Unpack it first.")
+    head = stream.peek(512)
+    codec = next((codec for magic, codec in _CODECS.items() if re.match(magic, head)), None)
+    members: Iterator[tuple[str, IO[bytes]]]
+    if codec:
+        members = iter([(name, codec(stream))])
+    elif head[257:263] in (b"ustar\0", b"ustar "):
+        members = _tar_members(name, stream)
+    elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        members = _zip_members(name, stream)
+    else:
+        if depth == 0 and name.lower().endswith(PACKED_SUFFIXES) and (not head or b"\0" in head):
+            raise _damaged(name, "its first bytes are wrong")
+        yield name, stream
+        return
+    try:
+        for member_name, member in members:
+            unpacked = io.BufferedReader(_Unpacked(member_name, member), 1 << 16)
+            yield from unpack(member_name, unpacked, depth + 1)
+    except _DAMAGE as error:
+        raise _damaged(name, str(error)) from None
+
+
+def _tar_members(name: str, stream: Stream) -> Iterator[tuple[str, IO[bytes]]]:
+    with tarfile.open(fileobj=stream, mode="r|", tarinfo=_WholeMember) as archive:
+        for member in archive:
+            if member.isfile() and _is_visible(member.name):
+                yield f"{name}/{member.name}", archive.extractfile(member) or io.BytesIO()
+    # The checksum of a compressed archive comes after its last member.
+    while stream.read(1 << 20):
+        pass
+
+
+def _zip_members(name: str, stream: Stream) -> Iterator[tuple[str, IO[bytes]]]:
+    if not stream.seekable():
+        raise TreelmError(f"{name} is a zip inside another stream. Unpack the outer one first.")
+    with zipfile.ZipFile(stream) as archive:
+        if _OFFICE_MEMBERS & set(archive.namelist()):
+            # A word processor's file or an e-book: its members are markup, not the text.
+            yield name, io.BytesIO(b"\0" * 4)
+            return
+        for member in archive.infolist():
+            if not member.is_dir() and _is_visible(member.filename):
+                try:
+                    content = archive.open(member)
+                except RuntimeError as error:
+                    raise TreelmError(f"{name}: {error}. Unpack it first.") from None
+                yield f"{name}/{member.filename}", content
+
+
+def _is_visible(member: str) -> bool:
+    return not any(is_hidden(part) for part in PurePosixPath(member).parts if part != "..")
+
+
+def _damaged(name: str, detail: str) -> TreelmError:
+    return TreelmError(
+        f"{name} ends early or is damaged ({detail}). Copy it again, or leave it out."
+    )

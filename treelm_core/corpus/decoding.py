@@ -1,0 +1,158 @@
+"""From bytes to text with plain line ends. Every reader of users' files goes through here."""
+
+import codecs
+import io
+import logging
+import re
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import cast
+
+from treelm_core.corpus.containers import Stream, unpack
+from treelm_core.errors import TreelmError
+
+MAX_RECORD = 1 << 26
+"""The most characters in one line, paragraph of a treebank, or JSON record."""
+
+STANDARD_INPUT = "<stdin>"
+
+_BLOCK = 1 << 20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_BINARY = re.compile(rb"%PDF-|\x89PNG|\xff\xd8\xff|GIF8[79]a|\{\\rtf")
+_NOT_TEXT = "\ufeff\x1a\x00"
+_fallbacks = threading.local()
+log = logging.getLogger("treelm")
+
+
+def _read_as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    _fallbacks.used = True
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error("treelm-windows-1252", _read_as_windows_1252)
+
+
+def check_encoding(encoding: str) -> None:
+    try:
+        "".encode(encoding)
+    except LookupError:
+        raise TreelmError(
+            f"unknown encoding {encoding!r}. Use a Python codec's name, such as utf-8 or cp1251."
+        ) from None
+
+
+def detect_encoding(head: bytes) -> str | None:
+    """The encoding that the first bytes show, or None if they are not text."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    head = head[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) // 4 and min(even, odd) == 0:
+        return "utf-16-be" if even else "utf-16-le"
+    return None if _BINARY.match(head) or 200 * (even + odd) > len(head) else "utf-8"
+
+
+class TextFile:
+    """One plain file, decoded as it is read."""
+
+    def __init__(self, name: str, stream: Stream, encoding: str | None = None) -> None:
+        self.name, self.stream = name, stream
+        head = stream.peek(4096)
+        self.is_parquet = head.startswith(b"PAR1\x15")
+        self._chosen = encoding
+        self._detected = detect_encoding(head)
+        self._legacy = False
+
+    @property
+    def is_text(self) -> bool:
+        return self._detected is not None or "16" in (self._chosen or "")
+
+    @property
+    def note(self) -> str | None:
+        """What the user should know about the decoding so far."""
+        if not self._legacy:
+            return None
+        return f"{self.name} is not UTF-8 and was read as Windows-1252; --encoding overrides."
+
+    def blocks(self) -> Iterator[str]:
+        """Whole lines, as many at a time as have arrived."""
+        if not self.is_text:
+            raise TreelmError(f"{self.name} is not a text file. Save it as text, or leave it out.")
+        encoding = self._chosen or self._detected or "utf-8"
+        guessing = not self._chosen and encoding == "utf-8"
+        decoder = io.IncrementalNewlineDecoder(
+            codecs.getincrementaldecoder(encoding)("treelm-windows-1252" if guessing else "strict"),
+            translate=True,
+        )
+        rest, line = "", 1
+        while True:
+            data = self.stream.read1(_BLOCK)
+            _fallbacks.used = False
+            try:
+                text = decoder.decode(data, final=not data)
+            except UnicodeError as error:
+                line += data[: getattr(error, "start", 0)].count(b"\n")
+                raise TreelmError(
+                    f"{self.name}:{line}: this is not valid {encoding}. "
+                    "Name the file's encoding with --encoding."
+                ) from None
+            self._legacy |= _fallbacks.used
+            for character in _NOT_TEXT:
+                text = text.replace(character, "")
+            text = rest + text
+            cut = text.rfind("\n") + 1 if data else len(text)
+            block, rest = text[:cut], text[cut:]
+            line += block.count("\n")
+            if len(rest) > MAX_RECORD:
+                raise too_long(self.name, line)
+            if block:
+                yield block if data else block + "\n" * (block[-1] != "\n")
+            if not data:
+                return
+
+
+def too_long(name: str, line: int) -> TreelmError:
+    return TreelmError(
+        f"{name}:{line}: a record is longer than the limit of {MAX_RECORD:,} characters. "
+        "Break it into lines, or check --format."
+    )
+
+
+@contextmanager
+def open_stream(path: str) -> Iterator[Stream]:
+    """A file's bytes, or standard input's for `-`."""
+    if path == "-":
+        yield cast(Stream, sys.stdin.buffer)
+        return
+    try:
+        stream = open(path, "rb")  # noqa: SIM115
+    except OSError as error:
+        raise TreelmError(f"{path}: {error.strerror}. Check the path.") from None
+    with stream:
+        yield stream
+
+
+def text_files(path: str, encoding: str | None = None) -> Iterator[TextFile]:
+    """The plain files at a path: one, or an archive's members."""
+    with open_stream(path) as stream:
+        for name, member in unpack(STANDARD_INPUT if path == "-" else path, stream):
+            yield TextFile(name, member, encoding)
+
+
+def text_blocks(path: str, encoding: str | None = None) -> Iterator[str]:
+    """All the text at a path, in whole lines."""
+    for file in text_files(path, encoding):
+        yield from file.blocks()
+        if file.note:
+            log.warning(file.note)

@@ -1,0 +1,124 @@
+"""Cuts files into passages: pieces of text in a known format that hold whole records."""
+
+import itertools
+import json
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from treelm_core.corpus.decoding import MAX_RECORD, TextFile, too_long
+from treelm_core.corpus.formats import SAMPLE_SIZE, marked_format, plain_format
+from treelm_core.corpus.gutenberg import strip_gutenberg
+from treelm_core.errors import TreelmError, require_extra
+
+_LINE_END = re.compile(r"\n")
+_BLANK_LINE = re.compile(r"\n[^\S\n]*\n")
+_RECORD_ENDS = {"text": _BLANK_LINE, "conllu": _BLANK_LINE, "ptb": re.compile(r"\n(?=\()")}
+_LAST_RESORTS = re.compile(r"[.?!][\"'’”]?\n"), _LINE_END
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the user wants files read."""
+
+    format: str | None = None
+    encoding: str | None = None
+    text_field: str = "text"
+    strip_gutenberg: bool = False
+
+
+@dataclass(frozen=True)
+class Passage:
+    source: str
+    first_line: int
+    format: str
+    text: str
+    """Parquet rows are held as JSON Lines."""
+
+
+@dataclass(frozen=True)
+class Reject:
+    """A record that was set aside."""
+
+    file: str
+    line: int
+    reason: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}: {self.reason}"
+
+
+def detect(file: TextFile, reading: Reading, plain: str | None = None) -> tuple[str, Iterator[str]]:
+    """A file's format and its blocks of text. Unmarked text has the format `plain`, if given."""
+    if file.is_parquet or reading.format == "parquet":
+        return "parquet", _parquet_rows(file, reading.text_field)
+    blocks = strip_gutenberg(file.blocks()) if reading.strip_gutenberg else file.blocks()
+    if reading.format:
+        return reading.format, blocks
+    # A query must not wait for more input than its first line.
+    sample, wanted = "", 1 if plain else SAMPLE_SIZE
+    while len(sample) < wanted and (block := next(blocks, "")):
+        sample += block
+    found = marked_format(file.name, sample) or plain or plain_format(sample)
+    return found, itertools.chain([sample], blocks)
+
+
+def cut(source: str, format: str, blocks: Iterable[str], size: int | None) -> Iterator[Passage]:
+    """Passages of at least `size` characters, or of whatever has arrived if `size` is None."""
+    record_end = _RECORD_ENDS.get(format, _LINE_END)
+    pending, line = "", 1
+    for block in blocks:
+        pending, start = pending + block, 0
+        while stop := _next_cut(pending, start, size, record_end, format):
+            yield Passage(source, line, format, pending[start:stop])
+            line += pending.count("\n", start, stop)
+            start = stop
+        pending = pending[start:]
+        if len(pending) > MAX_RECORD + (size or 0):
+            raise too_long(source, line)
+    if pending:
+        yield Passage(source, line, format, pending)
+
+
+def _next_cut(text: str, start: int, size: int | None, end: re.Pattern[str], format: str) -> int:
+    if size is None:
+        if end is _LINE_END:
+            return len(text) if start < len(text) else 0
+        size = SAMPLE_SIZE * 4
+    if format != "text":
+        found = end.search(text, start + size)
+    else:
+        # Prose may have no blank lines at all.
+        found = end.search(text, start + size, start + 2 * size)
+        for resort in _LAST_RESORTS:
+            if not found and len(text) >= start + 3 * size:
+                limit = len(text) if resort is _LINE_END else start + 3 * size
+                found = resort.search(text, start + size, limit)
+    return found.end() if found else 0
+
+
+def _parquet_rows(file: TextFile, field: str) -> Iterator[str]:
+    require_extra("build", "Reading Parquet")
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        parquet = pq.ParquetFile(file.stream, buffer_size=1 << 20)
+        if field not in parquet.schema_arrow.names:
+            raise no_text_field(file.name, field, parquet.schema_arrow.names)
+        for batch in parquet.iter_batches(1024, columns=[field], use_threads=False):
+            texts = batch.column(0).cast(pa.large_string()).to_pylist()
+            yield "".join(json.dumps({field: text}, ensure_ascii=False) + "\n" for text in texts)
+    except (pa.ArrowException, OSError) as error:
+        raise TreelmError(
+            f"{file.name} cannot be read as a Parquet file of texts ({error}). "
+            "Copy it again, or check --format and --text-field."
+        ) from None
+
+
+def no_text_field(place: str, field: str, found: Iterable[str]) -> TreelmError:
+    return TreelmError(
+        f"{place} has no field {field!r}. Its fields are: {', '.join(found)}. "
+        "Name the one that holds the text with --text-field."
+    )

@@ -1,0 +1,10 @@
+from treelm_core.arrays import Codes, Offsets
+from treelm_core.symbols.strings import Strings
+
+_Encoded = tuple[Codes, Strings]
+
+MAX_DEPTH: int
+
+def scan(
+    text: bytes,
+) -> tuple[Offsets, _Encoded, Offsets, _Encoded, Codes, Offsets, list[tuple[int, str]]]: ...

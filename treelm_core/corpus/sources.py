@@ -1,0 +1,68 @@
+"""From the inputs that a user names to a sorted list of files, each listed once."""
+
+import glob
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from treelm_core.errors import TreelmError
+
+
+@dataclass(frozen=True, order=True)
+class Source:
+    path: str
+    size: int
+    named: bool
+    """Named by the user rather than found in a folder: it may not be skipped."""
+
+
+def find_sources(inputs: Sequence[str], output: str) -> tuple[list[Source], list[str]]:
+    """The files to read, and the hidden ones that are left out. The `output` is never read."""
+    found: dict[str, Source] = {}
+    hidden: list[str] = []
+    output = os.path.realpath(output)
+    for given in inputs:
+        name = os.path.expanduser(given.removeprefix("file://"))
+        literal = os.path.exists(name)
+        matches = [name] if literal else sorted(glob.glob(name, recursive=True))
+        if not matches:
+            raise TreelmError(f"{given}: no such file or folder. Check the path or the pattern.")
+        for match in matches:
+            is_folder = os.path.isdir(match)
+            for path in _walk(match, output, hidden) if is_folder else [match]:
+                real, named = os.path.realpath(path), literal and not is_folder
+                if not os.path.isfile(real):
+                    raise TreelmError(
+                        f"{path} is a pipe, a device or a broken link. A build may read its "
+                        "input more than once, so save it to a file first."
+                    )
+                if named or not (real in found or _is_stored(real, output)):
+                    found[real] = Source(real, os.path.getsize(real), named)
+    return sorted(found.values()), hidden
+
+
+def _is_stored(path: str, output: str) -> bool:
+    stored = ("parsed", "counts", "models", ".work", ".lock")
+    return any(Path(path).is_relative_to(Path(output, name)) for name in stored)
+
+
+def _walk(top: str, output: str, hidden: list[str]) -> Iterator[str]:
+    def refuse(error: OSError) -> None:
+        raise error
+
+    seen = set()
+    for folder, subfolders, files in os.walk(top, onerror=refuse, followlinks=True):
+        real = os.path.realpath(folder)
+        if real in seen or _is_stored(real, output):
+            subfolders.clear()
+            continue
+        seen.add(real)
+        if real != output:
+            hidden += [os.path.join(folder, n) for n in subfolders + files if is_hidden(n)]
+        subfolders[:] = sorted(name for name in subfolders if not is_hidden(name))
+        yield from (os.path.join(folder, name) for name in files if not is_hidden(name))
+
+
+def is_hidden(name: str) -> bool:
+    return name.startswith(".") or name in ("__MACOSX", "Thumbs.db", "desktop.ini")

@@ -1,0 +1,1 @@
+"""From passages to sentences, through spaCy where they need it."""

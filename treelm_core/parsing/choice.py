@@ -1,0 +1,65 @@
+"""Chooses a spaCy pipeline from its metadata, which is quicker than importing spaCy."""
+
+import importlib.metadata
+import importlib.util
+import json
+import logging
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from treelm_core.errors import TreelmError, require_extra
+from treelm_core.storage.manifest import fingerprint
+
+DEFAULT = "en_core_web_sm"
+log = logging.getLogger("treelm")
+
+
+@dataclass(frozen=True)
+class ParserChoice:
+    name: str
+    """A package or an absolute folder, as `spacy.load` takes it."""
+    identity: str
+    """The same wherever the pipeline is installed, such as `en_core_web_sm 3.8.0`."""
+    digest: str
+
+
+def choose_parser(wanted: str | None = None, recorded: str | None = None) -> ParserChoice:
+    """The pipeline that is asked for, else the one a model `recorded`, else the default."""
+    require_extra("parse", "Parsing or tokenising raw text")
+    if wanted := wanted or os.environ.get("TREELM_PARSER"):
+        if choice := _describe(wanted):
+            return choice
+        raise TreelmError(
+            f"the parser {wanted!r} is neither an installed spaCy pipeline with a parser nor a "
+            f"folder that holds one. Check the name, or run: python -m spacy download {wanted}"
+        )
+    for name in (recorded, DEFAULT):
+        if name and (choice := _describe(name)):
+            return choice
+    for name in _installed():
+        if (choice := _describe(name)) and choice.identity.startswith("en_"):
+            log.info(f"{DEFAULT} is not installed, so the parser is {name}.")
+            return choice
+    raise TreelmError(
+        f"no English spaCy parser is installed. Run: python -m spacy download {DEFAULT}"
+    )
+
+
+def _installed() -> list[str]:
+    return sorted(importlib.metadata.entry_points(group="spacy_models").names)
+
+
+def _describe(name: str) -> ParserChoice | None:
+    if name in _installed() and (spec := importlib.util.find_spec(name)) and spec.origin:
+        folder = Path(spec.origin).parent
+    else:
+        folder = Path(name).resolve()
+        name = str(folder)
+    try:
+        meta = json.loads((folder / "meta.json").read_bytes())
+        identity = f"{meta['lang']}_{meta['name']} {meta['version']}"
+        has_parser = "parser" in meta["pipeline"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return ParserChoice(name, identity, fingerprint(meta)) if has_parser else None

@@ -1,0 +1,90 @@
+"""spaCy's Docs and Spans as batches of trees. Nothing here needs to import spaCy."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from treelm_core.arrays import Codes, Offsets, offsets_of, owners
+from treelm_core.symbols.column import Column
+from treelm_core.symbols.strings import Strings
+from treelm_core.trees.batch import Dependencies, TreeBatch
+
+Doc = Any
+_ATTRIBUTES = ["ORTH", "TAG", "POS", "DEP", "HEAD", "SENT_START", "IS_SPACE"]
+
+
+def is_doc(sentence: object) -> bool:
+    return hasattr(sentence, "to_array") and hasattr(sentence, "vocab")
+
+
+def is_parsed(doc: Doc) -> bool:
+    return bool(doc.doc.has_annotation("DEP"))
+
+
+def trees_of(docs: Sequence[Doc], parsed: bool, split: bool = False) -> tuple[TreeBatch, Codes]:
+    """A sentence for each doc, or its several if `split`; and the doc of each sentence.
+
+    The docs share one vocabulary. White space is no word: what depends on it moves up.
+    """
+    rows = np.concatenate([np.empty((0, len(_ATTRIBUTES)), np.uint64), *map(_attributes, docs)])
+    orth, tag, pos, dep, head, starts_sentence, is_space = rows.T
+    offsets = offsets_of(np.array([len(doc) for doc in docs], np.int64))
+    origins = np.arange(len(docs), dtype=np.int32)
+    if split:
+        starts = np.union1d(np.flatnonzero(starts_sentence == 1), offsets)
+        origins = np.searchsorted(offsets, starts[:-1], "right").astype(np.int32) - np.int32(1)
+        offsets = starts
+    strings = docs[0].vocab.strings if docs else {}
+    kept = is_space == 0
+    renumbered = offsets_of(kept)
+    words = _column(orth[kept], strings)
+    if not parsed:
+        return TreeBatch(renumbered[offsets], words), origins
+
+    parents = _parents(head.astype(np.int64), offsets)
+    for _ in range(len(kept) - int(kept.sum())):
+        under_space = np.flatnonzero((parents >= 0) & ~kept[parents])
+        if not len(under_space):
+            break
+        parents[under_space] = parents[parents[under_space]]
+    first_words = renumbered[offsets[owners(offsets)]]
+    heads = np.where(parents < 0, 0, renumbered[parents] - first_words + 1).astype(np.int32)
+    tags = _column(np.where(tag != 0, tag, pos)[kept], strings)
+    parse = Dependencies(tags, _column(dep[kept], strings), heads[kept])
+    return TreeBatch(renumbered[offsets], words, parse), origins
+
+
+def with_one_root(trees: TreeBatch) -> TreeBatch:
+    """Hang a sentence's further roots from its first, as unclassified dependents."""
+    parse = trees.dependencies
+    roots = np.flatnonzero(parse.heads == 0)
+    sentences = owners(trees.offsets)[roots]
+    firsts = roots[np.searchsorted(sentences, sentences)]
+    further = roots != firsts
+    if not further.any():
+        return trees
+    heads = parse.heads.copy()
+    heads[roots[further]] = (firsts - trees.offsets[sentences] + 1)[further]
+    relations = parse.relations.replaced(roots[further], Column.of(["dep"]))
+    return TreeBatch(trees.offsets, trees.words, Dependencies(parse.tags, relations, heads))
+
+
+def _attributes(doc: Doc) -> NDArray[np.uint64]:
+    rows: NDArray[np.uint64] = doc.to_array(_ATTRIBUTES)
+    return rows.reshape(-1, len(_ATTRIBUTES))
+
+
+def _parents(distances: Offsets, offsets: Offsets) -> Offsets:
+    """Each token's head in the batch, or -1 where that is itself or outside its sentence."""
+    sentences = owners(offsets)
+    parents = np.arange(len(distances)) + distances
+    inside = (offsets[sentences] <= parents) & (parents < offsets[sentences + 1])
+    return np.where(inside & (distances != 0), parents, -1)
+
+
+def _column(keys: NDArray[np.uint64], strings: Any) -> Column:
+    distinct, codes = np.unique(keys, return_inverse=True)
+    values = Strings.of(strings[key] or "_" for key in distinct.tolist())
+    return Column(codes.astype(np.int32), values)

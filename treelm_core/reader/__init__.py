@@ -1,0 +1,1 @@
+"""A compiled model, opened for queries."""

@@ -1,0 +1,1 @@
+"""Parse, count and compile, as rounds of tasks that any runner can schedule."""

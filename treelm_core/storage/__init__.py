@@ -1,0 +1,1 @@
+"""Folders, manifests and memory-mapped array files."""

@@ -1,0 +1,1 @@
+"""Strings in columns, and the alphabets that number them."""

@@ -1,0 +1,169 @@
+"""Many UTF-8 strings in one buffer, laid out as Arrow lays them out."""
+
+cimport cython
+from libc.string cimport memcmp
+
+import numpy as np
+
+
+cdef object copy_out(const void* start, size_t count, dtype):
+    array = np.empty(count, dtype)
+    cdef uint8_t[::1] target = array.view(np.uint8)
+    if count:
+        memcpy(&target[0], start, target.shape[0])
+    return array
+
+
+@cython.final
+cdef class Strings:
+    def __cinit__(self, offsets, data):
+        cdef const int64_t[::1] bounds = offsets
+        cdef const uint8_t[::1] text = data
+        self.offsets, self.data = offsets, data
+        self.bounds, self.count = &bounds[0], bounds.shape[0] - 1
+        self.size = text.shape[0]
+        self.text = &text[0] if self.size else <const uint8_t*>b""
+
+    @staticmethod
+    def of(strings):
+        encoded = [text.encode("utf-8", "replace") for text in strings]
+        offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+        return Strings(offsets, np.frombuffer(b"".join(encoded), np.uint8))
+
+    @staticmethod
+    def concatenate(parts):
+        sizes = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
+        pieces = [part.data[part.offsets[0] : part.offsets[len(part)]] for part in parts]
+        return Strings(np.cumsum(sizes, dtype=np.int64), np.concatenate(pieces))
+
+    cdef Span at(self, int64_t index) noexcept nogil:
+        # The offsets may come from a damaged file: anything out of range reads as empty.
+        if not 0 <= index < self.count:
+            return Span(self.text, 0)
+        cdef int64_t start = self.bounds[index], stop = self.bounds[index + 1]
+        if not 0 <= start <= stop <= self.size:
+            return Span(self.text, 0)
+        return Span(self.text + start, stop - start)
+
+    def __len__(self):
+        return self.count
+
+    def __getitem__(self, int64_t index):
+        if not 0 <= index < self.count:
+            raise IndexError(index)
+        cdef Span word = self.at(index)
+        return (<const char*>word.start)[: word.size].decode("utf-8", "replace")
+
+    def __reduce__(self):
+        return Strings, (self.offsets, self.data)
+
+    def tolist(self):
+        return [self[index] for index in range(self.count)]
+
+    def take(self, indices):
+        cdef const int64_t[::1] chosen = np.ascontiguousarray(indices, np.int64)
+        cdef int64_t i, count = chosen.shape[0]
+        cdef Span word
+        offsets = np.zeros(count + 1, np.int64)
+        cdef int64_t[::1] bounds = offsets
+        for i in range(count):
+            bounds[i + 1] = bounds[i] + self.at(chosen[i]).size
+        data = np.empty(bounds[count], np.uint8)
+        cdef uint8_t[::1] text = data
+        for i in range(count):
+            word = self.at(chosen[i])
+            if word.size:
+                memcpy(&text[bounds[i]], word.start, word.size)
+        return Strings(offsets, data)
+
+    def hashes(self):
+        result = np.empty(self.count, np.uint64)
+        cdef uint64_t[::1] hashes = result
+        cdef int64_t i
+        with nogil:
+            for i in range(self.count):
+                hashes[i] = hash_of(self.at(i))
+        return result
+
+
+@cython.final
+cdef class Interner:
+    """Builds a dictionary-encoded column, a string at a time."""
+
+    def __cinit__(self):
+        self.bounds.push_back(0)
+        self.slots.resize(64)
+
+    cdef int32_t code(self, Span word) except -1 nogil:
+        # A slot holds the upper half of the hash, then the code plus one.
+        cdef uint64_t mark = hash_of(word) >> 32, mask = self.slots.size() - 1
+        cdef uint64_t at = mark & mask
+        cdef int32_t code
+        while self.slots[at]:
+            code = <uint32_t>self.slots[at] - 1
+            if (
+                self.slots[at] >> 32 == mark
+                and self.bounds[code + 1] - self.bounds[code] == word.size
+                and memcmp(self.text.data() + self.bounds[code], word.start, word.size) == 0
+            ):
+                return code
+            at = (at + 1) & mask
+        code = self.bounds.size() - 1
+        self.slots[at] = mark << 32 | <uint64_t>(code + 1)
+        self.text.append(<const char*>word.start, word.size)
+        self.bounds.push_back(self.text.size())
+        if 2 * <uint64_t>code > mask:
+            self.grow()
+        return code
+
+    cdef int add(self, Span word) except -1 nogil:
+        self.codes.push_back(self.code(word))
+        return 0
+
+    cdef int grow(self) except -1 nogil:
+        cdef vector[uint64_t] larger
+        larger.resize(4 * self.slots.size())
+        cdef uint64_t slot, at, mask = larger.size() - 1
+        for slot in self.slots:
+            if slot:
+                at = (slot >> 32) & mask
+                while larger[at]:
+                    at = (at + 1) & mask
+                larger[at] = slot
+        self.slots.swap(larger)
+        return 0
+
+    cdef tuple finish(self):
+        values = Strings(
+            copy_out(self.bounds.data(), self.bounds.size(), np.int64),
+            copy_out(self.text.data(), self.text.size(), np.uint8),
+        )
+        return copy_out(self.codes.data(), self.codes.size(), np.int32), values
+
+
+def join(Strings names, const int32_t[::1] codes, const int64_t[::1] offsets, bytes separator):
+    """Join each group of names into one string; return the codes and values of the results."""
+    cdef Interner joined = Interner()
+    cdef string text, between = separator
+    cdef int64_t group, i
+    cdef Span name
+    with nogil:
+        for group in range(offsets.shape[0] - 1):
+            text.clear()
+            for i in range(offsets[group], offsets[group + 1]):
+                if i > offsets[group]:
+                    text.append(between)
+                name = names.at(codes[i])
+                text.append(<const char*>name.start, name.size)
+            joined.add(span_of(text))
+    return joined.finish()
+
+
+def distinct(Strings strings):
+    """The codes and values of `strings` as a column that holds each value once."""
+    cdef Interner column = Interner()
+    cdef int64_t i
+    with nogil:
+        for i in range(strings.count):
+            column.add(strings.at(i))
+    return column.finish()

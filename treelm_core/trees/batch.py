@@ -1,0 +1,121 @@
+"""A batch of sentences in columns, with as much of their syntax as is known."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from treelm_core.arrays import Codes, Indices, Offsets, members, offsets_of
+from treelm_core.symbols.column import Column
+from treelm_core.symbols.strings import Strings
+from treelm_core.symbols.words import split
+
+MAX_TOKENS = 10_000
+"""The longest sentence that is parsed or counted."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dependencies:
+    """A row for each word. Heads count from 1 within the sentence and 0 is ROOT, as in CoNLL."""
+
+    tags: Column
+    relations: Column
+    heads: Codes
+
+
+@dataclass(frozen=True, eq=False)
+class Brackets:
+    """A treebank's phrases and preterminals in preorder, without ROOT. Top nodes have depth 0."""
+
+    offsets: Offsets
+    labels: Column
+    depths: Codes
+
+
+@dataclass(frozen=True, eq=False)
+class TreeBatch:
+    offsets: Offsets
+    words: Column
+    parse: Dependencies | None = None
+    brackets: Brackets | None = None
+
+    @staticmethod
+    def of_tokens(sentences: Sequence[Sequence[str]]) -> "TreeBatch":
+        offsets = offsets_of(np.array([len(sentence) for sentence in sentences], np.int64))
+        return TreeBatch(offsets, Column.of(word for sentence in sentences for word in sentence))
+
+    @staticmethod
+    def of_lines(lines: Strings, wide: bool = True) -> "TreeBatch":
+        """Sentences split at white space: Unicode's if `wide`, else ASCII's."""
+        offsets, codes, values = split(lines, wide)
+        return TreeBatch(offsets, Column(codes, values))
+
+    @staticmethod
+    def concatenate(batches: Sequence["TreeBatch"]) -> "TreeBatch":
+        """One batch from several of the same `shape`."""
+        if len(batches) == 1:
+            return batches[0]
+        parses = [batch.parse for batch in batches if batch.parse]
+        treebanks = [batch.brackets for batch in batches if batch.brackets]
+        parse = brackets = None
+        if parses:
+            parse = Dependencies(
+                Column.concatenate([part.tags for part in parses]),
+                Column.concatenate([part.relations for part in parses]),
+                np.concatenate([part.heads for part in parses]),
+            )
+        if treebanks:
+            brackets = Brackets(
+                offsets_of(np.concatenate([np.diff(part.offsets) for part in treebanks])),
+                Column.concatenate([part.labels for part in treebanks]),
+                np.concatenate([part.depths for part in treebanks]),
+            )
+        offsets = offsets_of(np.concatenate([batch.lengths for batch in batches]))
+        return TreeBatch(offsets, Column.concatenate([b.words for b in batches]), parse, brackets)
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def shape(self) -> tuple[bool, bool]:
+        return self.parse is not None, self.brackets is not None
+
+    @property
+    def lengths(self) -> Offsets:
+        return np.diff(self.offsets)
+
+    @property
+    def dependencies(self) -> Dependencies:
+        assert self.parse is not None, "these sentences were not parsed"
+        return self.parse
+
+    @cached_property
+    def parents(self) -> Codes:
+        """The position in the batch of each word's head, or -1 for ROOT."""
+        heads = self.dependencies.heads
+        starts = np.repeat(self.offsets[:-1].astype(np.int32), self.lengths)
+        return np.where(heads > 0, starts + heads, 0).astype(np.int32) - np.int32(1)
+
+    def tokens(self) -> list[list[str]]:
+        words, bounds = self.words.tolist(), self.offsets.tolist()
+        return [words[bounds[i] : bounds[i + 1]] for i in range(len(self))]
+
+    def take(self, sentences: Indices) -> "TreeBatch":
+        rows, offsets = members(self.offsets, sentences)
+        parse, brackets = self.parse, self.brackets
+        if parse:
+            tags, relations = parse.tags.take(rows), parse.relations.take(rows)
+            parse = Dependencies(tags, relations, parse.heads[rows])
+        if brackets:
+            nodes, node_offsets = members(brackets.offsets, sentences)
+            brackets = Brackets(node_offsets, brackets.labels.take(nodes), brackets.depths[nodes])
+        return TreeBatch(offsets, self.words.take(rows), parse, brackets)
+
+    def slices(self, tokens: int) -> Iterator["TreeBatch"]:
+        """Consecutive batches of about so many tokens."""
+        if len(self.words) <= tokens:
+            yield self
+            return
+        cuts = np.flatnonzero(np.diff(self.offsets[:-1] // tokens)) + 1
+        yield from map(self.take, np.split(np.arange(len(self)), cuts))

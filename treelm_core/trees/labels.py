@@ -1,0 +1,38 @@
+"""What we know about English tags and words. Penn's tags come first, then the universal ones."""
+
+TEMPORAL_PHRASE = "NP-TMP"
+
+PUNCTUATION = frozenset(
+    {".", ",", ":", "``", "''", "-LRB-", "-RRB-", "HYPH", "NFP", "PUNCT"}
+)
+NOUNS = frozenset({"NN", "NNS", "NNP", "NNPS", "NOUN", "PROPN"})
+NUMBERS = frozenset({"CD", "NUM"})
+
+# Pauls and Klein 2012, footnote 3.
+CLOSED_TAGS = PUNCTUATION | frozenset(
+    "IN WDT PDT WP WP$ TO WRB RP DT SYM EX POS PRP AUX CC ADP SCONJ DET PART PRON CCONJ".split()
+)
+VERBS = frozenset({"VB", "VBD", "VBG", "VBN", "VBP", "VBZ", "MD", "VERB", "AUX"})
+CLOSED_VERBS = frozenset(
+    """
+    be am is are was were been being 'm 's 're ’m ’s ’re
+    do does did done doing
+    have has had having 've 'd ’ve ’d
+    """.split()
+)
+
+_UNITS = """
+    second minute hour day week fortnight month quarter season year decade time moment instant
+    morning afternoon evening night weekend spring summer autumn winter
+    monday tuesday wednesday thursday friday saturday sunday
+    """.split()
+TEMPORAL_NOUNS = frozenset(
+    _UNITS
+    + [unit + "s" for unit in _UNITS]
+    + """
+    century centuries today tonight tomorrow yesterday noon midnight dawn dusk
+    january february march april may june july august september october november december
+    jan. feb. aug. sept. oct. nov. dec.
+    """.split()
+)
+"""For corpora that mark no NP-TMP."""

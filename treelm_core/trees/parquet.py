@@ -1,0 +1,85 @@
+"""Sentences as Parquet: a row for each sentence, with a list for each of its columns."""
+
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from treelm_core.arrays import Offsets
+from treelm_core.symbols.arrow import column_from_arrow, column_to_arrow
+from treelm_core.symbols.column import Column
+from treelm_core.trees.batch import Brackets, Dependencies, TreeBatch
+from treelm_core.trees.structure import first_fault
+
+_TEXT_COLUMNS = [f"{name}.list.element" for name in ("words", "tags", "relations", "labels")]
+
+
+def write_trees(file: BinaryIO, trees: TreeBatch) -> None:
+    columns = {"words": _lists(trees.offsets, column_to_arrow(trees.words))}
+    if parse := trees.parse:
+        columns["tags"] = _lists(trees.offsets, column_to_arrow(parse.tags))
+        columns["relations"] = _lists(trees.offsets, column_to_arrow(parse.relations))
+        columns["heads"] = _lists(trees.offsets, pa.array(parse.heads))
+    if brackets := trees.brackets:
+        columns["labels"] = _lists(brackets.offsets, column_to_arrow(brackets.labels))
+        columns["depths"] = _lists(brackets.offsets, pa.array(brackets.depths))
+    write_table(file, pa.table(columns))
+
+
+def write_table(file: BinaryIO, table: pa.Table) -> None:
+    """Write dictionary-encoded columns so that every reader sees plain strings."""
+    pq.write_table(
+        table,
+        file,
+        row_group_size=max(len(table), 1),
+        compression="zstd",
+        dictionary_pagesize_limit=1 << 30,
+        store_schema=False,
+        write_statistics=False,
+        write_page_checksum=True,
+    )
+
+
+def read_table(
+    file: BinaryIO, text_columns: list[str], columns: list[str] | None = None
+) -> dict[str, pa.Array]:
+    parquet = pq.ParquetFile(file, page_checksum_verification=True)
+    paths = {parquet.schema.column(i).path for i in range(len(parquet.schema))}
+    table = pq.ParquetFile(
+        file,
+        metadata=parquet.metadata,
+        read_dictionary=[path for path in text_columns if path in paths],
+        page_checksum_verification=True,
+    ).read(columns, use_threads=False)
+    return {
+        name: column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+        for name, column in zip(table.column_names, table.columns, strict=True)
+    }
+
+
+def read_trees(file: BinaryIO, words_only: bool = False) -> TreeBatch:
+    table = read_table(file, _TEXT_COLUMNS, ["words"] if words_only else None)
+    offsets = _offsets(table["words"])
+    parse = brackets = None
+    if "heads" in table:
+        heads = table["heads"].flatten().to_numpy()
+        if first_fault(offsets, heads) >= 0:
+            raise ValueError("the heads of a sentence form no tree")
+        parse = Dependencies(_text(table["tags"]), _text(table["relations"]), heads)
+    if "labels" in table:
+        depths = table["depths"].flatten().to_numpy()
+        brackets = Brackets(_offsets(table["labels"]), _text(table["labels"]), depths)
+    return TreeBatch(offsets, _text(table["words"]), parse, brackets)
+
+
+def _lists(offsets: Offsets, values: pa.Array) -> pa.Array:
+    return pa.ListArray.from_arrays(offsets.astype(np.int32), values)
+
+
+def _offsets(lists: pa.Array) -> Offsets:
+    return np.asarray(lists.offsets, np.int64)
+
+
+def _text(lists: pa.Array) -> Column:
+    return column_from_arrow(lists.flatten())
