@@ -1,6 +1,6 @@
 """Time and memory of a command together with all the processes that it starts.
 
-    python -m benchmarks.measure treelm build holmes/ -o out --memory 4G
+python -m benchmarks.measure treelm build holmes/ -o out --memory 4G
 """
 
 import contextlib

@@ -1,7 +1,6 @@
 """Sets up the Beam runner that the user's options ask for."""
 
 import argparse
-import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -14,7 +13,8 @@ from treelm_core.errors import TreelmError
 from treelm_core.stages.progress import Progress
 from treelm_core.stages.rounds import Round, Runner
 from treelm_pipelines.graph import add_rounds
-from treelm_pipelines.workers import open_pool
+from treelm_pipelines.quiet import quiet_beam
+from treelm_pipelines.workers import open_pool, own_errors
 
 _LOCAL = ("", "direct", "directrunner", "fnapirunner")
 _THREADS_PER_WORKER = 4
@@ -41,7 +41,7 @@ def split_options(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
 
 
 @contextmanager
-def open_runner(options: Sequence[str], workers: int, progress: Progress) -> Iterator[Runner[Any]]:
+def open_runner(options: Sequence[str], progress: Progress, workers: int) -> Iterator[Runner[Any]]:
     options, unknown = split_options(options)
     if unknown:
         raise TreelmError(f"Beam has no option {unknown[0]}. Check its spelling.")
@@ -56,34 +56,15 @@ def open_runner(options: Sequence[str], workers: int, progress: Progress) -> Ite
         "--direct_running_mode=in_memory",
         f"--direct_num_workers={workers * _THREADS_PER_WORKER}",
     ]
-    with open_pool(workers, progress) as pool, _quiet_beam():
+    with open_pool(workers, progress) as pool, quiet_beam():
         yield partial(_run, local, pool)
 
 
-def _run(
-    options: list[str], pool: str | None, name: str, state: object, rounds: Sequence[Round[Any]]
-) -> None:
+def _run(options: list[str], pool: str | None, state: object, rounds: Sequence[Round[Any]]) -> None:
     try:
         pipeline = beam.Pipeline(options=PipelineOptions(options))
     except ValueError as error:
         raise TreelmError(f"Beam refuses its options: {error}") from None
     add_rounds(pipeline, state, rounds, pool)
-    pipeline.run().wait_until_finish()
-
-
-@contextmanager
-def _quiet_beam() -> Iterator[None]:
-    """Beam warns of the threads that we ask for, and logs tracebacks of errors that we report."""
-
-    def not_from_beam(record: logging.LogRecord) -> bool:
-        return "apache_beam" not in record.pathname
-
-    logger, root = logging.getLogger("apache_beam"), logging.getLogger()
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    root.addFilter(not_from_beam)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-        root.removeFilter(not_from_beam)
+    with own_errors(pool):
+        pipeline.run().wait_until_finish()

@@ -91,14 +91,20 @@ def open_pool(size: int, progress: Progress) -> Iterator[str]:
     pool = _pools[key] = Pool(size, progress)
     try:
         yield key
-    except Exception:
-        # Beam wraps what a task raised beyond recognition.
-        if pool.failure:
-            raise pool.failure from pool.failure.__cause__
-        raise
     finally:
         pool.close()
         del _pools[key]
+
+
+@contextmanager
+def own_errors(key: str | None) -> Iterator[None]:
+    """Raise what a task raised, which Beam wraps beyond recognition."""
+    try:
+        yield
+    except Exception:
+        if key and (failure := _pools[key].failure):
+            raise failure from failure.__cause__
+        raise
 
 
 def _follow_driver(driver: int) -> None:

@@ -1,0 +1,54 @@
+"""The command line."""
+
+import os
+import signal
+import sys
+
+import click
+
+import treelm
+from treelm._cli import building, inspecting, querying
+from treelm._cli.terminal import show_log
+from treelm_core.errors import TreelmError, WorkerError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(treelm.__version__, prog_name="treelm")
+def commands() -> None:
+    """KenLM for trees: count-based syntactic language models.
+
+    \b
+    treelm build corpus/ -o out
+    echo "The dog on the hill barked." | treelm score out/models/treelet
+    """
+
+
+for _command in (*building.COMMANDS, *querying.COMMANDS, *inspecting.COMMANDS):
+    commands.add_command(_command)
+
+
+def main() -> None:
+    show_log()
+    sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
+    try:
+        commands.main(prog_name="treelm", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        sys.exit(2)
+    except TreelmError as error:
+        _fail(str(error), 2)
+    except (PermissionError, FileNotFoundError, NotADirectoryError, FileExistsError) as error:
+        _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.", 2)
+    except WorkerError as error:
+        _fail(str(error), 1)
+    except OSError as error:
+        _fail(f"{error}. Once that is mended, run the same command again.", 1)
+    except click.Abort:
+        click.echo("interrupted", err=True)
+        # Beam's threads would hold up an orderly exit.
+        os._exit(128 + signal.SIGINT)
+
+
+def _fail(message: str, status: int) -> None:
+    click.echo(f"error: {message}", err=True)
+    sys.exit(status)

@@ -42,13 +42,14 @@ def _read_as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("treelm-windows-1252", _read_as_windows_1252)
 
 
-def check_encoding(encoding: str) -> None:
+def check_encoding(encoding: str) -> str:
     try:
         "".encode(encoding)
     except LookupError:
         raise TreelmError(
             f"unknown encoding {encoding!r}. Use a Python codec's name, such as utf-8 or cp1251."
         ) from None
+    return encoding
 
 
 def detect_encoding(head: bytes) -> str | None:

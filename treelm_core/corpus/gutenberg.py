@@ -14,7 +14,9 @@ _FOOTER = re.compile(
     r"^[^\w\n]{0,9}END (?:[OI]F ?)?(?:THE |THIS )?(?:\w+/)?PROJECT GUTENBERG", _FLAGS
 )
 _SMALL_PRINT = re.compile(r"^[^\w\n]{0,9}START\W{0,3}THE SMALL PRINT", _FLAGS)
-_TITLE_LINE = re.compile(r"^[^\w\n]{0,9}(?:THE )?PROJECT GUTENBERG(?:'S)? E-?(?:TEXT|BOOK).*", _FLAGS)
+_TITLE_LINE = re.compile(
+    r"^[^\w\n]{0,9}(?:THE )?PROJECT GUTENBERG(?:'S)? E-?(?:TEXT|BOOK).*", _FLAGS
+)
 
 
 def strip_gutenberg(blocks: Iterable[str]) -> Iterator[str]:

@@ -25,6 +25,8 @@ class Reading:
     encoding: str | None = None
     text_field: str = "text"
     strip_gutenberg: bool = False
+    wide_spaces: bool = True
+    """Tokens are split at all of Unicode's white space, not only at ASCII's."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from treelm_core.errors import TreelmError
 class Source:
     path: str
     size: int
+    modified: int
     named: bool
     """Named by the user rather than found in a folder: it may not be skipped."""
 
@@ -38,7 +39,9 @@ def find_sources(inputs: Sequence[str], output: str) -> tuple[list[Source], list
                         "input more than once, so save it to a file first."
                     )
                 if named or not (real in found or _is_stored(real, output)):
-                    found[real] = Source(real, os.path.getsize(real), named)
+                    status = os.stat(real)
+                    changed = max(status.st_mtime_ns, status.st_ctime_ns)
+                    found[real] = Source(real, status.st_size, changed, named)
     return sorted(found.values()), hidden
 
 

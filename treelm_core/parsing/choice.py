@@ -3,16 +3,14 @@
 import importlib.metadata
 import importlib.util
 import json
-import logging
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from treelm_core.errors import TreelmError, require_extra
 from treelm_core.storage.manifest import fingerprint
 
 DEFAULT = "en_core_web_sm"
-log = logging.getLogger("treelm")
 
 
 @dataclass(frozen=True)
@@ -22,6 +20,7 @@ class ParserChoice:
     identity: str
     """The same wherever the pipeline is installed, such as `en_core_web_sm 3.8.0`."""
     digest: str
+    note: str | None = None
 
 
 def choose_parser(wanted: str | None = None, recorded: str | None = None) -> ParserChoice:
@@ -39,8 +38,7 @@ def choose_parser(wanted: str | None = None, recorded: str | None = None) -> Par
             return choice
     for name in _installed():
         if (choice := _describe(name)) and choice.identity.startswith("en_"):
-            log.info(f"{DEFAULT} is not installed, so the parser is {name}.")
-            return choice
+            return replace(choice, note=f"{DEFAULT} is not installed, so the parser is {name}.")
     raise TreelmError(
         f"no English spaCy parser is installed. Run: python -m spacy download {DEFAULT}"
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from treelm_core.arrays import Offsets
 from treelm_core.corpus.formats import TREEBANKS
-from treelm_core.corpus.passages import Passage, Reject
+from treelm_core.corpus.passages import Passage, Reading, Reject
 from treelm_core.corpus.prose import Numbered, json_texts, paragraphs
 from treelm_core.corpus.treebanks import read_conllu, read_penn
 from treelm_core.symbols.words import lines_of
@@ -27,6 +27,8 @@ class Sentences:
     lines: Offsets
     """The line of the file on which each sentence, or its paragraph, starts."""
     rejects: list[Reject]
+    records: Offsets | None = None
+    """The lines of the JSON or Parquet records, each of which may have any number of sentences."""
 
 
 def needs_spacy(format: str, need_trees: bool) -> bool:
@@ -40,23 +42,27 @@ def parser_named(name: str) -> "Parser":
 
 
 def read_sentences(
-    passage: Passage, parser: Callable[[], "Parser"], need_trees: bool, text_field: str = "text"
+    passage: Passage, reading: Reading, parser: Callable[[], "Parser"], need_trees: bool
 ) -> Sentences:
     """An empty line gives an empty sentence. The `parser` is called only if it is needed."""
     faults: Numbered = []
+    record_lines = None
     if passage.format in TREEBANKS:
         reader = read_conllu if passage.format == "conllu" else read_penn
         trees, lines, faults = reader(passage.text)
     elif passage.format in ("tokens", "lines"):
         texts = lines_of(passage.text.encode())
-        is_split = passage.format == "tokens"
-        trees = TreeBatch.of_lines(texts) if is_split else parser().tokenise(texts.tolist())
+        if passage.format == "tokens":
+            trees = TreeBatch.of_lines(texts, reading.wide_spaces)
+        else:
+            trees = parser().tokenise(texts.tolist())
         lines = np.arange(len(trees))
     else:
         if passage.format == "text":
             pieces = list(paragraphs(passage.text))
         else:
-            records, faults = json_texts(passage, text_field)
+            records, faults = json_texts(passage, reading.text_field)
+            record_lines = np.array([line for line, _ in records], np.int64) + passage.first_line
             pieces = [(line, piece) for line, text in records for _, piece in paragraphs(text)]
         trees, origins = parser().parse_prose(piece for _, piece in pieces)
         lines = np.array([line for line, _ in pieces], np.int64)[origins]
@@ -67,7 +73,7 @@ def read_sentences(
     if need_trees and not trees.parse:
         raw = texts.take(lines).tolist() if passage.format == "lines" else None
         trees = parser().parse_sentences(trees, raw)
-    return Sentences(trees, lines + passage.first_line, _rejects(passage, faults))
+    return Sentences(trees, lines + passage.first_line, _rejects(passage, faults), record_lines)
 
 
 def _rejects(passage: Passage, faults: Numbered) -> list[Reject]:

@@ -83,7 +83,9 @@ class Parser:
         with self._lock:
             self._forget_strings()
             words = replace(sentences, words=sentences.words.renamed(_tidy_word)).tokens()
-            parsed = self._annotate(map(self._one_sentence, words, texts or map(_untokenise, words)))
+            parsed = self._annotate(
+                map(self._one_sentence, words, texts or map(_untokenise, words))
+            )
             batches = [with_one_root(trees_of(docs, parsed=True)[0]) for docs in parsed]
             return replace(TreeBatch.concatenate(batches), words=sentences.words)
 

@@ -4,9 +4,11 @@ A shard is named after its text and settings, so a rerun parses only the shards 
 """
 
 import json
+import logging
+import re
 from collections import Counter
 from dataclasses import asdict, dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,7 @@ from treelm_core.parsing.choice import ParserChoice, choose_parser
 from treelm_core.parsing.sentences import needs_spacy, parser_named, read_sentences
 from treelm_core.stages.output import Output
 from treelm_core.stages.rounds import Round, Task
-from treelm_core.storage.manifest import MANIFEST, earlier_manifest, fingerprint, write_manifest
+from treelm_core.storage.manifest import earlier_manifest, fingerprint, write_manifest
 from treelm_core.trees.batch import TreeBatch
 from treelm_core.trees.parquet import write_trees
 
@@ -32,6 +34,8 @@ _SHARD_FOR_SPACY = 1 << 18
 _SHARD_WITHOUT_SPACY = 1 << 22
 _PACK_ABOVE_FILES = 512
 _REPORTS = "reports"
+_OURS = re.compile(r"[0-9a-f]{20}\.(parquet|json)|\.[0-9a-f]+\.partial")
+log = logging.getLogger("treelm")
 
 
 @dataclass(frozen=True)
@@ -60,11 +64,20 @@ class ParseJob:
     packs: list[list[Source]]
     """Files that are cut together: one, unless there are very many small ones."""
     hidden: list[str]
+    key: str
     cuts: list[Cut] = field(default_factory=list)
 
     @property
     def shards(self) -> list[Shard]:
         return [shard for cut in self.cuts for shard in cut.shards]
+
+    @property
+    def formats(self) -> Counter[str]:
+        return sum((cut.formats for cut in self.cuts), Counter[str]())
+
+    @property
+    def chosen_parser(self) -> ParserChoice | None:
+        return next((shard.parser for shard in self.shards if shard.parser), None)
 
     def for_task(self) -> "ParseJob":
         return replace(self, packs=[], hidden=[], cuts=[])
@@ -128,10 +141,13 @@ def _shard_size(job: ParseJob, format: str, source: Source) -> int:
     return _SHARD_FOR_SPACY << min(4, (source.size >> 25).bit_length())
 
 
+_parser_of = cache(choose_parser)
+
+
 def _store_shard(job: ParseJob, passages: list[Passage]) -> Shard:
     format = passages[0].format
     content = "".join(json.dumps(vars(passage)) + "\n" for passage in passages)
-    parser = choose_parser(job.parser) if needs_spacy(format, job.need_trees) else None
+    parser = _parser_of(job.parser) if needs_spacy(format, job.need_trees) else None
     gets_trees = job.need_trees or format not in ("tokens", "lines")
     name = fingerprint(content, job.reading.text_field, gets_trees, parser and parser.digest)
     if not _is_parsed(job.output, name):
@@ -148,6 +164,11 @@ def _keep_cuts(job: ParseJob, cuts: list[Cut]) -> ParseJob:
 
 
 def _plan_parses(job: ParseJob) -> list[Task]:
+    for format, files in job.formats.items():
+        choice = "" if job.reading.format else "; --format overrides"
+        log.info(f"Reading {files:,} file{'s' * (files > 1)} as {format}{choice}.")
+    if parser := job.chosen_parser:
+        log.info(parser.note or f"The parser is {parser.identity}.")
     missing = [shard for shard in job.shards if not _is_parsed(job.output, shard.name)]
     missing.sort(key=lambda shard: -shard.characters)
     return [partial(_parse_shard, job.for_task(), shard) for shard in missing]
@@ -156,7 +177,7 @@ def _plan_parses(job: ParseJob) -> list[Task]:
 def _parse_shard(job: ParseJob, shard: Shard) -> None:
     parser = partial(parser_named, shard.parser.name if shard.parser else "")
     parts = [
-        read_sentences(Passage(**json.loads(line)), parser, job.need_trees, job.reading.text_field)
+        read_sentences(Passage(**json.loads(line)), job.reading, parser, job.need_trees)
         for line in job.output.work.read(shard.name).splitlines()
     ]
     trees = TreeBatch.concatenate([part.trees for part in parts])
@@ -189,8 +210,7 @@ def _publish(job: ParseJob, parsed_now: list[None]) -> ParseJob:
     sentences = sum(shard["sentences"] for shard in shards)
     _refuse_poor_corpus(job, sentences, reasons.total(), first_reject)
 
-    formats = sum((cut.formats for cut in job.cuts), Counter[str]())
-    parser = next((shard.parser for shard in job.shards if shard.parser), None)
+    formats, parser = job.formats, job.chosen_parser
     corpus = {
         "sentences": sentences,
         "tokens": sum(shard["tokens"] for shard in shards),
@@ -199,6 +219,8 @@ def _publish(job: ParseJob, parsed_now: list[None]) -> ParseJob:
         "parser": parser and {"name": parser.name, "identity": parser.identity},
     }
     details = {
+        "key": job.key,
+        "parser_digest": parser and parser.digest,
         "rejects": dict(reasons),
         "first_reject": first_reject,
         "notes": [note for cut in job.cuts for note in cut.notes],
@@ -209,7 +231,7 @@ def _publish(job: ParseJob, parsed_now: list[None]) -> ParseJob:
     write_manifest(folder, "parsed", {"corpus": corpus, "shards": shards, **details})
     wanted = {shard.name for shard in job.shards}
     for place in (folder, folder / _REPORTS):
-        for name in set(place.names()) - {MANIFEST, REJECTS, _REPORTS}:
+        for name in filter(_OURS.fullmatch, place.names()):
             if name.partition(".")[0] not in wanted:
                 place.remove(name)
     return job

@@ -2,8 +2,8 @@
 
 
 class Progress:
-    def job(self, name: str) -> None:
-        """A job begins, such as `count treelet`."""
+    def job(self, name: str | None) -> None:
+        """A job begins, such as `count treelet`. None says that it has ended."""
 
     def begin(self, title: str, tasks: int) -> None:
         """One of the job's rounds begins."""

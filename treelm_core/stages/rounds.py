@@ -19,5 +19,5 @@ class Round(Generic[State]):
     """Gets the tasks' results in the order of the plan."""
 
 
-Runner = Callable[[str, State, Sequence[Round[State]]], None]
-"""Takes a job's name and first state through its rounds. The last round writes a manifest."""
+Runner = Callable[[State, Sequence[Round[State]]], None]
+"""Takes a job's first state through its rounds. The last round writes a manifest."""

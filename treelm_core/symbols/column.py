@@ -23,6 +23,10 @@ class Column:
         return Column(*distinct(Strings.of(strings)))
 
     @staticmethod
+    def repeated(value: str, rows: int) -> "Column":
+        return Column(np.zeros(rows, np.int32), Strings.of([value]))
+
+    @staticmethod
     def concatenate(columns: Sequence["Column"]) -> "Column":
         stacked = Column.stack(columns)
         merged, values = distinct(stacked.values)
@@ -42,7 +46,12 @@ class Column:
         values = self.values.tolist()
         return [values[code] for code in self.codes.tolist()]
 
-    def take(self, rows: Indices | Mask) -> "Column":
+    def at(self, rows: Indices, otherwise: str | None = None) -> "Column":
+        """The chosen rows. Row -1 has the value `otherwise`."""
+        column = self if otherwise is None else Column.stack([self, Column.repeated(otherwise, 1)])
+        return Column(column.codes[rows], column.values)
+
+    def take(self, rows: Indices | Mask | slice) -> "Column":
         """The chosen rows, with only the values that they use."""
         codes = self.codes[rows]
         if len(codes) * 16 < len(self.values):

@@ -7,7 +7,7 @@ from treelm_core.symbols.column import Column
 from treelm_core.symbols.reserved import ROOT
 from treelm_core.symbols.words import escape
 from treelm_core.trees.batch import Brackets, Dependencies
-from treelm_core.trees.labels import PUNCTUATION, TEMPORAL_PHRASE
+from treelm_core.trees.labels import PUNCTUATION, bare_category
 from treelm_core.trees.phrases import Phrases
 from treelm_core.trees.structure import parents_from_depths
 
@@ -42,10 +42,6 @@ _RULES = {
 }
 
 
-def _bare(label: str) -> str:
-    return "NP" if label == TEMPORAL_PHRASE else label
-
-
 def _preference(pair: str) -> tuple[int, int]:
     """The rank of a child under its parent, and the direction in which ties are broken."""
     parent, child = pair.split(" ")
@@ -62,9 +58,8 @@ def phrases_of(brackets: Brackets) -> Phrases:
     parents = parents_from_depths(brackets.offsets, brackets.depths)
     nodes = np.arange(len(parents), dtype=np.int32)
     children = nodes[parents >= 0]
-    labels = Column(np.zeros_like(parents), Column.of([ROOT]).values)
-    labels = labels.replaced(children, brackets.labels.renamed(escape))
-    bare = labels.renamed(_bare)
+    labels = Column.repeated(ROOT, len(parents)).replaced(children, brackets.labels.renamed(escape))
+    bare = labels.renamed(bare_category)
 
     pairs = Column.zipped([bare.take(parents[children]), bare.take(children)], " ")
     rank, direction = pairs.each(_preference, np.int64).reshape(-1, 2).T
@@ -86,7 +81,7 @@ def phrases_of(brackets: Brackets) -> Phrases:
 def dependencies_of(brackets: Brackets, word_offsets: Offsets) -> Dependencies:
     """A word depends on the head of the phrase above its highest one, by a relation like NP>S."""
     phrases = phrases_of(brackets)
-    parents, heads, labels = phrases.parents, phrases.heads, phrases.labels.renamed(_bare)
+    parents, heads, labels = phrases.parents, phrases.heads, phrases.labels.renamed(bare_category)
     tops = np.flatnonzero((parents >= 0) & (heads != heads[parents]))
     highest: Codes = np.empty(len(phrases.leaves), np.int32)
     highest[heads[tops]] = tops

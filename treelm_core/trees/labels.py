@@ -2,9 +2,7 @@
 
 TEMPORAL_PHRASE = "NP-TMP"
 
-PUNCTUATION = frozenset(
-    {".", ",", ":", "``", "''", "-LRB-", "-RRB-", "HYPH", "NFP", "PUNCT"}
-)
+PUNCTUATION = frozenset({".", ",", ":", "``", "''", "-LRB-", "-RRB-", "HYPH", "NFP", "PUNCT"})
 NOUNS = frozenset({"NN", "NNS", "NNP", "NNPS", "NOUN", "PROPN"})
 NUMBERS = frozenset({"CD", "NUM"})
 
@@ -36,3 +34,7 @@ TEMPORAL_NOUNS = frozenset(
     """.split()
 )
 """For corpora that mark no NP-TMP."""
+
+
+def bare_category(label: str) -> str:
+    return "NP" if label == TEMPORAL_PHRASE else label

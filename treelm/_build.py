@@ -1,0 +1,72 @@
+"""Making models."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from treelm_core.errors import require_extra
+
+PathName = str | os.PathLike[str]
+
+
+def build(
+    inputs: PathName | Iterable[PathName],
+    output: PathName,
+    models: str | Sequence[str] | None = None,
+    *,
+    config: PathName | None = None,
+    format: str | None = None,
+    encoding: str | None = None,
+    text_field: str | None = None,
+    strip_gutenberg: bool | None = None,
+    parser: PathName | None = None,
+    order: int | None = None,
+    lowercase: bool | None = None,
+    min_count: int | None = None,
+    skip_transformations: Sequence[str] | None = None,
+    smoothing: str | None = None,
+    prune: int | Sequence[int] | None = None,
+    quantise: bool | None = None,
+    workers: int | None = None,
+    memory: str | int | None = None,
+    beam_options: Sequence[str] = (),
+) -> dict[str, Path]:
+    """Build models from files, folders or glob patterns, and return the folder of each by name.
+
+    The arguments are the options of `treelm build`; None leaves one to the config or the default.
+    Notes and summaries go to the logger `treelm`.
+    """
+    require_extra("build", "Building a model")
+    from treelm_core.stages.progress import Progress
+    from treelm_core.stages.recipe import Recipe
+    from treelm_pipelines.launch import STAGES, launch
+
+    options = {
+        "format": format,
+        "encoding": encoding,
+        "text_field": text_field,
+        "strip_gutenberg": strip_gutenberg,
+        "parser": os.fspath(parser) if parser else None,
+        "order": order,
+        "lowercase": lowercase,
+        "min_count": min_count,
+        "skip_transformations": skip_transformations,
+        "smoothing": smoothing,
+        "prune": prune,
+        "quantise": quantise,
+        "workers": workers,
+        "memory": memory,
+    }
+    kinds = [models] if isinstance(models, str) else models or ()
+    recipe = Recipe.of(os.fspath(config) if config else None, kinds, options)
+    paths = map(os.fspath, [inputs] if isinstance(inputs, str | os.PathLike) else inputs)
+    names = launch(STAGES, list(paths), os.fspath(output), recipe, beam_options, Progress())
+    return {name: Path(output, "models", name) for name in names}
+
+
+def import_arpa(path: PathName, output: PathName, *, quantise: bool = False) -> Path:
+    """Compile an ARPA file, plain or compressed, into the model folder `output`."""
+    from treelm_core.reader import importing
+
+    importing.import_arpa(os.fspath(path), os.fspath(output), quantise)
+    return Path(output)

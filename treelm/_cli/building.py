@@ -1,0 +1,107 @@
+"""The commands that make models."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+import treelm
+from treelm._cli import options
+from treelm._cli.terminal import TerminalProgress
+from treelm_core.errors import require_extra, unknown
+
+_WITH_BEAM_OPTIONS = {"ignore_unknown_options": True}
+_inputs = click.argument("arguments", metavar="INPUT... [BEAM OPTIONS]", nargs=-1, required=True)
+_folder = click.argument("arguments", metavar="OUT [BEAM OPTIONS]", nargs=-1)
+_output = click.option("-o", "--output", metavar="OUT", required=True, help="The build's folder.")
+_or_output = click.option("-o", "--output", metavar="OUT", help="The same as the argument OUT.")
+
+
+def _launch(
+    stages: Sequence[str],
+    arguments: Sequence[str],
+    output: str | None,
+    models: Sequence[str],
+    config: str | None,
+    **given: Any,
+) -> None:
+    require_extra("build", "Building a model")
+    from treelm_core.stages.recipe import Recipe
+    from treelm_pipelines.launch import launch, split_arguments
+
+    beam_options, inputs = split_arguments(arguments)
+    if mistaken := [name for name in inputs if name.startswith("--")]:
+        known = [option.opts[-1] for option in click.get_current_context().command.params]
+        raise unknown("option", mistaken[0], [name for name in known if name.startswith("--")])
+    if "parse" not in stages:
+        folders, inputs = {*inputs, *filter(None, [output])}, []
+        if len(folders) != 1:
+            raise click.UsageError("name one folder: the OUT that the stage before this one wrote.")
+        output = folders.pop()
+    recipe = Recipe.of(config, models, given)
+    launch(stages, inputs, output or ".", recipe, beam_options, TerminalProgress())
+
+
+@click.command(context_settings=_WITH_BEAM_OPTIONS)
+@options.together(_inputs, _output, options.choosing, options.corpus, options.counting)
+@options.together(options.compiling, options.running)
+def build(**given: Any) -> None:
+    """Build models from files, folders or patterns: parse, count and compile.
+
+    The models end up in OUT/models/NAME. A rerun does only what has changed.
+
+    \b
+    treelm build novels/ -o out --strip-gutenberg
+    treelm build tokens.txt.gz -o out --model ngram --order 4 --format tokens
+    """
+    _launch(("parse", "count", "compile"), **given)
+
+
+@click.command(context_settings=_WITH_BEAM_OPTIONS)
+@options.together(_inputs, _output, options.choosing, options.corpus, options.running)
+def parse(**given: Any) -> None:
+    """Read a corpus into OUT/parsed, parsing it if the models need trees.
+
+    \b
+    treelm parse novels/ -o out --strip-gutenberg
+    """
+    _launch(("parse",), **given)
+
+
+@click.command(context_settings=_WITH_BEAM_OPTIONS)
+@options.together(_folder, _or_output, options.choosing, options.counting, options.running)
+def count(**given: Any) -> None:
+    """Count the events in OUT/parsed into OUT/counts/NAME.
+
+    \b
+    treelm count out --model dep --order 3 --lowercase
+    """
+    _launch(("count",), **given)
+
+
+@click.command(context_settings=_WITH_BEAM_OPTIONS)
+@options.together(_folder, _or_output, options.choosing, options.compiling, options.running)
+def compile(**given: Any) -> None:
+    """Compile OUT/counts/NAME into OUT/models/NAME: by default, all that were counted.
+
+    \b
+    treelm compile out --smoothing witten-bell --prune 0,0,1
+    """
+    _launch(("compile",), **given)
+
+
+@click.command("import")
+@click.argument("file")
+@click.option("-o", "--output", metavar="MODEL", required=True, help="The model's folder.")
+@options.quantise
+def import_(file: str, output: str, quantise: bool | None) -> None:
+    """Compile an ARPA file from KenLM, SRILM or IRSTLM into a model.
+
+    \b
+    treelm import news.arpa.gz -o news
+    """
+    info = treelm.load(treelm.import_arpa(file, output, quantise=bool(quantise))).info()
+    click.echo(f"{info['entries']:,} entries, {info['bytes'] / 1e6:,.1f} MB in {output}", err=True)
+
+
+COMMANDS = (build, parse, count, compile, import_)

@@ -1,0 +1,104 @@
+"""The options that several commands share. One that is not given is None, so a config can set it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from treelm_core.corpus.formats import FORMATS
+from treelm_core.estimation.smoothing import SMOOTHINGS
+from treelm_core.models.registry import DEFAULT_KINDS, KINDS
+from treelm_core.trees.transformations import TRANSFORMATIONS
+
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(command: Callable[..., None]) -> Callable[..., None]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _flag(*names: str, help: str) -> Decorator:
+    return click.option(*names, is_flag=True, default=None, help=help)
+
+
+def _counts(context: click.Context, option: click.Parameter, value: str | None) -> Any:
+    try:
+        return None if value is None else [int(count) for count in value.replace(",", " ").split()]
+    except ValueError:
+        raise click.BadParameter("write counts with commas between them, such as 0,0,1") from None
+
+
+def _unless_empty(context: click.Context, option: click.Parameter, value: tuple[str, ...]) -> Any:
+    return value or None
+
+
+model = click.argument("model")
+as_json = click.option("--json", "as_json", is_flag=True, help="Write JSON Lines.")
+encoding = click.option(
+    "--encoding", metavar="NAME", help="The files' encoding.  [default: UTF-8, else Windows-1252]"
+)
+parser = click.option(
+    "--parser",
+    metavar="NAME|FOLDER",
+    help="A spaCy pipeline.  [default: $TREELM_PARSER, else the model's own or en_core_web_sm]",
+)
+quantise = _flag("--quantise", help="Store weights in 8 bits.")
+reading = together(
+    click.option(
+        "--format", type=click.Choice(FORMATS), help="The input's format.  [default: detected]"
+    ),
+    encoding,
+    click.option(
+        "--text-field", metavar="NAME", help="The field of jsonl or parquet.  [default: text]"
+    ),
+    parser,
+)
+corpus = together(
+    reading, _flag("--strip-gutenberg", help="Leave out Project Gutenberg's headers and footers.")
+)
+counting = together(
+    click.option("--order", type=int, help="Of ngram and dep models.  [default: 5 and 4]"),
+    _flag("--lowercase", help="Fold words to lower case."),
+    click.option("--min-count", type=int, help="Rarer words become unknown.  [default: 1]"),
+    click.option(
+        "--skip-transformation",
+        "skip_transformations",
+        metavar="NAME",
+        multiple=True,
+        callback=_unless_empty,
+        help=f"Switch off one of: {', '.join(TRANSFORMATIONS)}.",
+    ),
+)
+compiling = together(
+    click.option("--smoothing", type=click.Choice(list(SMOOTHINGS)), help="[default: kn]"),
+    click.option(
+        "--prune",
+        metavar="N,N,...",
+        callback=_counts,
+        help="Drop entries seen at most N times, by order as in lmplz: 0,0,1 drops singletons "
+        "from trigrams up. Unigrams are never dropped.",
+    ),
+    quantise,
+)
+choosing = together(
+    click.option(
+        "--model",
+        "models",
+        metavar="KIND",
+        multiple=True,
+        help=f"One of {', '.join(KINDS)}, or a name in the config. Repeat it for several.  "
+        f"[default: {', '.join(DEFAULT_KINDS)}]",
+    ),
+    click.option("--config", metavar="FILE|NAME", help="A TOML recipe, or holmes or compact."),
+)
+running = together(
+    click.option("--workers", type=int, help="Worker processes.  [default: all usable cores]"),
+    click.option(
+        "--memory", metavar="SIZE", help="For all processes, such as 4G.  [default: 2G a worker]"
+    ),
+)

@@ -1,0 +1,129 @@
+"""The commands that put a model to work on sentences."""
+
+import logging
+from collections.abc import Iterator
+
+import click
+
+from treelm._cli import options
+from treelm._cli.terminal import print_fields, print_heading, print_json, print_rows
+from treelm_core.corpus.decoding import STANDARD_INPUT, check_encoding
+from treelm_core.corpus.passages import Reading, Reject
+from treelm_core.reader.engine import Engine, TokenScore
+from treelm_core.reader.queries import read_queries
+from treelm_core.tasks import completion, scoring
+from treelm_core.tasks.questions import read_answers, read_questions
+
+log = logging.getLogger("treelm")
+_file = click.argument("file", default="-")
+
+
+def _reading(format: str | None, encoding: str | None, text_field: str | None) -> Reading:
+    return Reading(format, encoding and check_encoding(encoding), text_field or "text")
+
+
+@click.command()
+@options.together(options.model, _file, options.reading, options.as_json)
+@click.option(
+    "--per-token", is_flag=True, help="Add each word's surprisal and the context that matched."
+)
+def score(
+    model: str, file: str, parser: str | None, as_json: bool, per_token: bool, **reading: str | None
+) -> None:
+    """Score each sentence of FILE or standard input: log10, tokens, oov, slr.
+
+    Plain text has a sentence a line. A JSON or Parquet record gets one result for all its text.
+
+    \b
+    echo "The dog on the hill barked." | treelm score out/models/treelet
+    """
+    engine = Engine(model, parser)
+    if engine.kind.caveat:
+        log.info(engine.kind.caveat)
+    if not as_json:
+        print_heading(*(TokenScore._fields if per_token else scoring.FIELDS))
+    rejects: list[Reject] = []
+    for batch in read_queries(engine, file, _reading(**reading)):
+        items = scoring.score_items(engine, batch, per_token)
+        rejects = rejects or batch.rejects
+        if as_json:
+            print_json(items)
+        elif per_token:
+            print_rows(row for item in items for row in _token_rows(item))
+        else:
+            print_rows([item[field] for field in scoring.FIELDS] for item in items)
+    if rejects:
+        raise scoring.unreadable(rejects[0])
+
+
+def _token_rows(item: scoring.Item) -> Iterator[list[object]]:
+    for word in item.get("words", ()):
+        yield list((word | {"context": " | ".join(word["context"])}).values())
+    yield []
+
+
+@click.command()
+@options.together(options.model, _file, options.reading, options.as_json)
+def perplexity(
+    model: str, file: str, parser: str | None, as_json: bool, **reading: str | None
+) -> None:
+    """The perplexity of FILE. Unknown words and sentence ends count, as in KenLM.
+
+    \b
+    treelm perplexity out/models/ngram held-out.txt
+    """
+    engine = Engine(model, parser)
+    batches = read_queries(engine, file, _reading(**reading))
+    summary = scoring.perplexity(engine, batches, STANDARD_INPUT if file == "-" else file)
+    if as_json:
+        print_json([summary])
+    else:
+        print_fields(summary)
+
+
+@click.command()
+@options.together(options.model, click.argument("questions"))
+@click.option("--answers", metavar="FILE", help="The right answers, for an accuracy.")
+@click.option(
+    "--format",
+    type=click.Choice(["lines", "tokens"]),
+    help="How sentences are split into tokens.  [default: as the model's corpus was]",
+)
+@options.together(options.encoding, options.parser, options.as_json)
+def complete(
+    model: str,
+    questions: str,
+    answers: str | None,
+    format: str | None,
+    encoding: str | None,
+    parser: str | None,
+    as_json: bool,
+) -> None:
+    """Answer sentence completion QUESTIONS: CSV, or the challenge's human, machine or LM format.
+
+    \b
+    treelm complete out/models/dep-labelled questions.csv --answers answers.csv
+    """
+    engine = Engine(model, parser)
+    asked = read_questions(questions, encoding and check_encoding(encoding))
+    right = read_answers(answers, asked, encoding) if answers else []
+    if not as_json:
+        print_heading("id", "answer", "word", *["correct"] * bool(right))
+    correct = 0
+    for number, item in enumerate(
+        completion.complete(engine, asked, format or engine.plain_format)
+    ):
+        if right:
+            item["correct"] = item["answer"] == right[number]
+            correct += item["correct"]
+        if as_json:
+            print_json([item])
+        else:
+            print_rows([[value for field, value in item.items() if field != "log10"]])
+    if right and as_json:
+        print_json([{"accuracy": correct / len(asked), "right": correct, "questions": len(asked)}])
+    elif right:
+        click.echo(f"accuracy {correct / len(asked):.4f} ({correct} of {len(asked)})")
+
+
+COMMANDS = (score, perplexity, complete)

@@ -1,0 +1,99 @@
+"""Results on standard output; progress and notes on standard error."""
+
+import json
+import logging
+import sys
+import threading
+import time
+from collections.abc import Iterable
+
+from treelm_core.stages.progress import Progress
+
+_CLEAR_LINE = "\r\x1b[K"
+_BAR = 24
+_SECONDS_BETWEEN_LINES = 30
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = _CLEAR_LINE * sys.stderr.isatty() + "warning: " * (record.levelno > logging.INFO)
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+def show_log() -> None:
+    log = logging.getLogger("treelm")
+    log.handlers, log.propagate = [_Notes()], False
+    log.setLevel(logging.INFO)
+
+
+class TerminalProgress(Progress):
+    """A bar on a terminal; elsewhere a plain line now and then."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._job = self._title = ""
+        self._done = self._tasks = 0
+        self._began = self._shown = time.monotonic()
+
+    def job(self, name: str | None) -> None:
+        self._job = name or ""
+        if sys.stderr.isatty():
+            print(_CLEAR_LINE + self._job, end="", file=sys.stderr, flush=True)
+
+    def begin(self, title: str, tasks: int) -> None:
+        self._title = self._job if title == self._job else f"{self._job}: {title}"
+        self._done, self._tasks, self._began = 0, tasks, time.monotonic()
+        self._draw()
+
+    def advance(self) -> None:
+        with self._lock:
+            self._done += 1
+            self._draw()
+
+    def _draw(self) -> None:
+        now, status = time.monotonic(), f"{self._done:,}/{self._tasks:,}"
+        if 0 < self._done < self._tasks and now - self._began > 5:
+            left = round((now - self._began) / self._done * (self._tasks - self._done))
+            status += f", {left // 60}:{left % 60:02} left"
+        if sys.stderr.isatty():
+            bar = ("#" * (_BAR * self._done // max(self._tasks, 1))).ljust(_BAR, ".")
+            print(
+                f"{_CLEAR_LINE}{self._title} [{bar}] {status}", end="", file=sys.stderr, flush=True
+            )
+        elif now - self._shown > _SECONDS_BETWEEN_LINES:
+            self._shown = now
+            print(f"{self._title} {status}", file=sys.stderr, flush=True)
+
+
+def cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.4f}"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return " ".join(map(cell, value))
+    return "-" if value is None else str(value)
+
+
+def print_json(items: Iterable[object]) -> None:
+    _print(map(json.dumps, items))
+
+
+def print_rows(rows: Iterable[Iterable[object]]) -> None:
+    _print("\t".join(map(cell, row)) for row in rows)
+
+
+def print_heading(*names: str) -> None:
+    """Only people get a heading, so that piped output has one line for each item."""
+    if sys.stdout.isatty():
+        print_rows([names])
+
+
+def print_fields(fields: dict[str, object]) -> None:
+    width = max(map(len, fields))
+    _print(f"{name:{width}}  {cell(value)}" for name, value in fields.items())
+
+
+def _print(lines: Iterable[str]) -> None:
+    sys.stdout.write("".join(line + "\n" for line in lines))
+    sys.stdout.flush()

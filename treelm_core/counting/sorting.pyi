@@ -1,0 +1,3 @@
+from treelm_core.arrays import Counts, Ids
+
+def combine(rows: Ids, counts: Counts) -> tuple[Ids, Counts, Ids]: ...

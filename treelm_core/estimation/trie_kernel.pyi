@@ -1,0 +1,3 @@
+from treelm_core.arrays import Codes, Ids, Offsets
+
+def build_levels(rows: Ids) -> list[tuple[Ids, Codes, Offsets, Ids, Codes, Codes]]: ...

@@ -1,0 +1,149 @@
+"""What a model kind is: its chains, their events in a batch of trees, and how they combine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from treelm_core.arrays import Bytes, Floats, Ids, Mask, Offsets, group_sums, owners
+from treelm_core.models.lexicon import WORDS, Lexicon, Words
+from treelm_core.models.settings import Settings
+from treelm_core.symbols.column import Column
+from treelm_core.symbols.reserved import UNKNOWN
+from treelm_core.symbols.strings import Strings
+from treelm_core.symbols.words import spell
+from treelm_core.tables.table import Table
+from treelm_core.trees.batch import TreeBatch
+
+Tables = Mapping[str, Table]
+
+
+class Slot(NamedTuple):
+    name: str
+    """Its column in the counts."""
+    alphabet: str
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A conditional distribution that backs off by dropping context from the end."""
+
+    name: str
+    outcome: Slot
+    context: tuple[Slot, ...]
+    """Kept longest first."""
+    has_base: bool = False
+    """Below level 1 lies not a level 0 but the kind's `base`, made of its other chains."""
+
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        return (*self.context, self.outcome)
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Outcomes in their contexts. A context that is cut short ends in zeros."""
+
+    outcome: Ids
+    context: list[Ids]
+    offsets: Offsets
+    """The events of each sentence or sequence."""
+
+    def rows(self) -> Ids:
+        return np.column_stack([*self.context, self.outcome])
+
+    def score(self, table: Table) -> tuple[Floats, Bytes]:
+        return table.lookup.score(self.outcome, self.context)
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    totals: Floats
+    """The log10 probability of each sentence."""
+    events: Events
+    """Those of the `words` chain: one for each word, and in an n-gram model one for the end."""
+    log10: Floats
+    """The share of each of those events in its sentence's total."""
+    matched: Bytes
+
+
+class Kind(ABC):
+    needs_trees: ClassVar[bool] = True
+    default_order: ClassVar[int | None] = None
+    transforms_trees: ClassVar[bool] = False
+    caveat: ClassVar[str | None] = None
+    """Why its score is not simply the probability of the sentence."""
+    reserved: ClassVar[Mapping[str, tuple[str, ...]]]
+    """Each alphabet that the chains use, with the symbols that it always has besides <unk>."""
+
+    @classmethod
+    def takes(cls, setting: str) -> bool:
+        if setting == "order":
+            return cls.default_order is not None
+        return setting != "skip_transformations" or cls.transforms_trees
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.order = settings.order or self.default_order or 0
+
+    @property
+    @abstractmethod
+    def chains(self) -> tuple[Chain, ...]:
+        """The first is named `words`, and generates them."""
+
+    @abstractmethod
+    def events(self, trees: TreeBatch, words: Words, lexicon: Lexicon) -> dict[str, Events]:
+        """Each chain's events."""
+
+    def score(self, trees: TreeBatch, words: Words, lexicon: Lexicon, tables: Tables) -> Scores:
+        events = self.events(trees, words, lexicon)[WORDS]
+        log10, matched = events.score(tables[WORDS])
+        return Scores(group_sums(log10, events.offsets), events, log10, matched)
+
+    def survey(self, trees: TreeBatch) -> dict[str, Column]:
+        """What must be known of the whole corpus before any event: at least its words."""
+        return {
+            WORDS: Column(trees.words.codes, spell(trees.words.values, self.settings.lowercase))
+        }
+
+    def is_rare(self, words: Strings, counts: Offsets) -> Mask:
+        """The words that stay out of the vocabulary."""
+        return counts < self.settings.min_count
+
+    def stand_in(self, word: str) -> str:
+        return UNKNOWN
+
+    def as_read(self, context: list[str]) -> list[str]:
+        """A context, kept longest first, in the order in which people write it."""
+        return context
+
+    def base(self, outcomes: Strings, lexicon: Lexicon, tables: Tables) -> Floats:
+        """For a chain that `has_base`, the log10 probability of outcomes below its level 1."""
+        raise NotImplementedError
+
+
+def sequence_events(
+    items: Ids, offsets: Offsets, history: int, start: int, end: int | None
+) -> Events:
+    """Each item after those before it, back to a `start` symbol or none; then `end`, if any."""
+    if end is not None:
+        items = np.insert(items, offsets[1:], end)
+        offsets = offsets + np.arange(len(offsets))
+    firsts = offsets[:-1][np.diff(offsets) > 0]
+    context, previous = [], items
+    for distance in range(history):
+        previous = np.roll(previous, 1)
+        previous[firsts] = 0 if distance else start
+        context.append(previous)
+    return Events(items, context, offsets)
+
+
+def prefixed(first: Ids, events: Events) -> Events:
+    """The events with one more slot, kept longest, that is the same throughout each sequence."""
+    return Events(events.outcome, [first[owners(events.offsets)], *events.context], events.offsets)
+
+
+def numbered(name: str, alphabet: str, count: int) -> tuple[Slot, ...]:
+    return tuple(Slot(f"{name}_{n}", alphabet) for n in range(1, count + 1))

@@ -1,0 +1,101 @@
+"""A model's alphabets, and the way from a sentence's words to their ids."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from treelm_core.arrays import Floats, Ids, Mask
+from treelm_core.symbols.alphabet import Alphabet
+from treelm_core.symbols.column import Column
+from treelm_core.symbols.reserved import UNKNOWN
+from treelm_core.symbols.strings import Strings
+from treelm_core.symbols.words import escape, spell, straighten
+
+WORDS = "words"
+
+
+@dataclass(frozen=True, eq=False)
+class Words:
+    """The words of a batch as a model knows them."""
+
+    column: Column
+    ids_by_value: Ids
+    unknown_by_value: Mask
+    alphabet: Alphabet
+
+    @property
+    def ids(self) -> Ids:
+        return self.ids_by_value[self.column.codes]
+
+    @property
+    def is_unknown(self) -> Mask:
+        return self.unknown_by_value[self.column.codes]
+
+    @property
+    def symbols(self) -> Column:
+        return Column(self.column.codes, self.alphabet.names_of(self.ids_by_value))
+
+    def unigram_log10(self, tokens: int) -> Floats:
+        """Relative frequencies in a corpus of so many tokens, with one added to each count."""
+        counts = self.alphabet.counts[self.ids_by_value.astype(np.int64) - 1]
+        log10: Floats = np.log10((counts + 1.0) / (tokens + len(self.alphabet)))
+        return log10[self.column.codes]
+
+
+@dataclass(frozen=True, eq=False)
+class Lexicon:
+    alphabets: dict[str, Alphabet]
+    lowercase: bool
+    stand_in: Callable[[str], str]
+    verbatim: bool = False
+    """An imported model has its words as the file had them, so queries are not normalised."""
+
+    def words(self, column: Column) -> Words:
+        ids, is_unknown = self.word_ids(column.values)
+        return Words(column, ids, is_unknown, self.alphabets[WORDS])
+
+    def word_ids(self, words: Strings) -> tuple[Ids, Mask]:
+        alphabet = self.alphabets[WORDS]
+        if self.verbatim:
+            spelt = Strings.of(map(escape, words.tolist()))
+        else:
+            spelt = spell(words, self.lowercase)
+        ids = alphabet.find(spelt)
+        if not (ids.all() or self.verbatim):
+            missing = np.flatnonzero(ids == 0)
+            ids[missing] = alphabet.find(Strings.of(map(straighten, spelt.take(missing).tolist())))
+        is_unknown = ids == 0
+        if is_unknown.any():
+            stand_ins = map(self.stand_in, spelt.take(np.flatnonzero(is_unknown)).tolist())
+            ids[is_unknown] = self.find(WORDS, Strings.of(stand_ins))
+        return ids, is_unknown
+
+    def find(self, alphabet: str, symbols: Strings) -> Ids:
+        """The ids of symbols, with that of <unk> for those that the alphabet lacks."""
+        ids = self.alphabets[alphabet].find(symbols)
+        if not ids.all():
+            ids[ids == 0] = self.alphabets[alphabet].id_of(UNKNOWN)
+        return ids
+
+    def encode(self, alphabet: str, column: Column) -> Ids:
+        return self.find(alphabet, column.values)[column.codes]
+
+    def id_of(self, alphabet: str, symbol: str) -> int:
+        return int(self.find(alphabet, Strings.of([symbol]))[0])
+
+
+@dataclass(frozen=True, eq=False)
+class RecordingLexicon(Lexicon):
+    """Finds out which symbols a kind uses, by standing in for the alphabets yet to be made."""
+
+    seen: dict[str, list[Column]] = field(default_factory=dict)
+
+    def find(self, alphabet: str, symbols: Strings) -> Ids:
+        if alphabet in self.alphabets:
+            return super().find(alphabet, symbols)
+        return np.ones(len(symbols), np.uint32)
+
+    def encode(self, alphabet: str, column: Column) -> Ids:
+        self.seen.setdefault(alphabet, []).append(column)
+        return super().encode(alphabet, column)

@@ -1,0 +1,31 @@
+"""The n-gram model: each word after the words before it."""
+
+from typing import ClassVar
+
+from treelm_core.models.kind import Chain, Events, Kind, Slot, numbered, sequence_events
+from treelm_core.models.lexicon import WORDS, Lexicon, Words
+from treelm_core.models.settings import Settings
+from treelm_core.symbols.reserved import END, START
+from treelm_core.trees.batch import TreeBatch
+
+
+class Ngram(Kind):
+    needs_trees = False
+    default_order = 5
+    reserved: ClassVar = {WORDS: (START, END)}
+
+    def __init__(self, settings: Settings, bos: bool = True, eos: bool = True) -> None:
+        super().__init__(settings)
+        self.bos, self.eos = bos, eos
+
+    @property
+    def chains(self) -> tuple[Chain, ...]:
+        return (Chain(WORDS, Slot("word", WORDS), numbered("previous", WORDS, self.order - 1)),)
+
+    def events(self, trees: TreeBatch, words: Words, lexicon: Lexicon) -> dict[str, Events]:
+        start = lexicon.id_of(WORDS, START) if self.bos else 0
+        end = lexicon.id_of(WORDS, END) if self.eos else None
+        return {WORDS: sequence_events(words.ids, trees.offsets, self.order - 1, start, end)}
+
+    def as_read(self, context: list[str]) -> list[str]:
+        return context[::-1]

@@ -1,0 +1,19 @@
+"""The model kinds by name."""
+
+from treelm_core.models.dependency import Dependency, LabelledDependency
+from treelm_core.models.kind import Kind
+from treelm_core.models.ngram import Ngram
+from treelm_core.models.settings import Settings
+from treelm_core.models.treelet import Treelet
+
+KINDS: dict[str, type[Kind]] = {
+    "ngram": Ngram,
+    "dep": Dependency,
+    "dep-labelled": LabelledDependency,
+    "treelet": Treelet,
+}
+DEFAULT_KINDS = ("treelet", "dep-labelled", "ngram")
+
+
+def kind_of(settings: Settings) -> Kind:
+    return KINDS[settings.kind](settings)

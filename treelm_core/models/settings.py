@@ -1,0 +1,32 @@
+"""The settings of one model."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Settings:
+    kind: str
+    order: int | None = None
+    lowercase: bool = False
+    min_count: int = 1
+    skip_transformations: tuple[str, ...] = ()
+    smoothing: str = "kn"
+    prune: tuple[int, ...] = ()
+    quantise: bool = False
+
+    @staticmethod
+    def from_json(fields: dict[str, Any]) -> "Settings":
+        return Settings(**{k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()})
+
+    def for_counting(self) -> dict[str, Any]:
+        """The settings on which the counts depend."""
+        return {key: value for key, value in asdict(self).items() if key not in COMPILE_SETTINGS}
+
+    def thresholds(self, levels: int) -> list[int]:
+        """The count up to which each level is pruned. Level 0 never is; the last value repeats."""
+        given = self.prune or (0,)
+        return [0, *(given[min(level, len(given) - 1)] for level in range(1, levels))]
+
+
+COMPILE_SETTINGS = ("smoothing", "prune", "quantise")

@@ -1,0 +1,203 @@
+"""A model's folder, opened: what the public `Model` and the commands both query."""
+
+import logging
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from treelm_core.arrays import Floats, Offsets, group_sums
+from treelm_core.errors import TreelmError, unknown
+from treelm_core.estimation.smoothing import SMOOTHINGS
+from treelm_core.models.kind import Chain, Kind, Scores
+from treelm_core.models.lexicon import WORDS, Words
+from treelm_core.models.registry import KINDS, kind_of
+from treelm_core.models.settings import Settings
+from treelm_core.parsing.choice import choose_parser
+from treelm_core.parsing.sentences import parser_named
+from treelm_core.reader.files import check_files, model_manifest, open_lexicon, stored_files
+from treelm_core.storage.array_file import damaged
+from treelm_core.storage.folder import Folder
+from treelm_core.storage.manifest import MANIFEST, Manifest
+from treelm_core.symbols.reserved import END, UNKNOWN
+from treelm_core.tables.table import Table
+from treelm_core.trees.batch import TreeBatch
+
+if TYPE_CHECKING:
+    from treelm_core.parsing.spacy_parser import Parser
+
+log = logging.getLogger("treelm")
+
+
+class TokenScore(NamedTuple):
+    """How a model scored one word."""
+
+    word: str
+    log10: float
+    surprisal: float
+    """In bits."""
+    context: tuple[str, ...]
+    """The longest context in which the model had seen the word."""
+    oov: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """A batch of sentences, scored."""
+
+    trees: TreeBatch
+    words: Words
+    scores: Scores
+    corpus_tokens: int
+
+    @property
+    def oov(self) -> Offsets:
+        return group_sums(self.words.is_unknown, self.trees.offsets).astype(np.int64)
+
+    @property
+    def unigram_log10(self) -> Floats:
+        return group_sums(self.words.unigram_log10(self.corpus_tokens), self.trees.offsets)
+
+
+def syntactic_log_odds(log10: Floats, unigram_log10: Floats, tokens: Offsets) -> Floats:
+    """SLR (Pauls and Klein 2012, section 5.3). That of an empty sentence is 0."""
+    return np.where(tokens > 0, (log10 - unigram_log10) / np.maximum(tokens, 1), 0)
+
+
+class Engine:
+    def __init__(self, path: str, parser: str | None = None) -> None:
+        self.folder, self.wanted_parser = Folder(path), parser
+        manifest = model_manifest(self.folder)
+        while True:
+            try:
+                self._open(manifest)
+                break
+            except (TreelmError, FileNotFoundError):
+                # A rebuild may have replaced the files since the manifest was read.
+                if (newer := model_manifest(self.folder)) == manifest:
+                    raise
+                manifest = newer
+            except (LookupError, TypeError, ValueError, AttributeError) as error:
+                raise damaged(self.folder / MANIFEST) from error
+        self.folder = Folder(os.path.abspath(path))
+
+    def _open(self, manifest: Manifest) -> None:
+        self.manifest, self.corpus = manifest, manifest["corpus"]
+        if manifest["settings"]["kind"] not in KINDS:
+            raise TreelmError(
+                f"{self.folder} is a model of the kind {manifest['settings']['kind']!r}, which "
+                "this treelm does not have. Upgrade treelm."
+            )
+        self.settings = Settings.from_json(manifest["settings"])
+        self.kind = kind_of(self.settings)
+        check_files(self.folder, manifest)
+        verbatim = self.corpus["tokeniser"] == "verbatim"
+        self.lexicon = open_lexicon(self.folder, manifest["alphabets"], self.kind, verbatim)
+        self.tables = {}
+        for chain in self.kind.chains:
+            table = Table.open(self.folder.local(manifest["tables"][chain.name]["file"]))
+            alphabets = [self.lexicon.alphabets[slot.alphabet] for slot in chain.slots]
+            if table.shape.symbols != list(map(len, alphabets)) or not alphabets[-1].id_of(UNKNOWN):
+                raise damaged(table.path)
+            self.tables[chain.name] = table
+
+    @property
+    def plain_format(self) -> str:
+        """How a line of plain text is split: the way the corpus was."""
+        from_treebank = set(self.corpus.get("formats", ())) - {"tokens"} and self.kind.needs_trees
+        return "lines" if self.corpus["tokeniser"] == "spacy" or from_treebank else "tokens"
+
+    def parser(self) -> "Parser":
+        return self._parser
+
+    @cached_property
+    def _parser(self) -> "Parser":
+        recorded = self.corpus["parser"]
+        choice = choose_parser(self.wanted_parser, recorded and recorded["name"])
+        if recorded and recorded["identity"] != choice.identity:
+            log.warning(
+                f"the model was built with {recorded['identity']} but is queried through "
+                f"{choice.identity}, so scores may be off. --parser chooses another."
+            )
+        elif not recorded and self.kind.needs_trees:
+            log.warning(
+                f"the model was built from a treebank but is queried through {choice.identity}, "
+                "whose trees may differ. Give it parsed sentences to avoid that."
+            )
+        return parser_named(choice.name)
+
+    def require_probabilities(self) -> None:
+        smoothing = SMOOTHINGS.get(self.settings.smoothing)
+        if smoothing and not smoothing.is_probability:
+            raise TreelmError(
+                f"{self.folder} uses stupid backoff, whose scores are not probabilities, so it "
+                "has no perplexity. Compile it with --smoothing kn."
+            )
+
+    def chain(self, name: str) -> Chain:
+        chains = {chain.name: chain for chain in self.kind.chains}
+        if name not in chains:
+            raise unknown("chain", name, chains, str(self.folder))
+        return chains[name]
+
+    def score(self, trees: TreeBatch, variant: Kind | None = None) -> Results:
+        words = self.lexicon.words(trees.words)
+        scores = (variant or self.kind).score(trees, words, self.lexicon, self.tables)
+        return Results(trees, words, scores, self.manifest["alphabets"][WORDS]["total"])
+
+    def token_scores(self, results: Results) -> Iterator[list[TokenScore]]:
+        """For each sentence, a score for each word and, in an n-gram model, for its end."""
+        events, slots = results.scores.events, self.chain(WORDS).context
+        names = [
+            self.lexicon.alphabets[slot.alphabet].names_of(ids).tolist()
+            for slot, ids in zip(slots, events.context, strict=True)
+        ]
+        log10, matched = results.scores.log10.tolist(), results.scores.matched.tolist()
+        is_unknown = iter(results.words.is_unknown.tolist())
+        for tokens, start, stop in zip(
+            results.trees.tokens(),
+            events.offsets.tolist(),
+            events.offsets[1:].tolist(),
+            strict=False,
+        ):
+            words = [*((token, next(is_unknown)) for token in tokens), (END, False)]
+            yield [
+                TokenScore(
+                    word,
+                    log10[i],
+                    -log10[i] / np.log10(2).item(),
+                    tuple(self.kind.as_read([slot[i] for slot in names[: matched[i]]])),
+                    oov,
+                )
+                for i, (word, oov) in zip(range(start, stop), words, strict=False)
+            ]
+
+    def vocabulary(self) -> list[str]:
+        words = self.lexicon.alphabets[WORDS]
+        return words.names.take(np.argsort(-words.counts, stable=True)).tolist()
+
+    def info(self) -> dict[str, Any]:
+        tables, parser = self.manifest["tables"], self.corpus["parser"]
+        return {
+            "kind": self.settings.kind,
+            "sentences": self.corpus["sentences"],
+            "tokens": self.corpus["tokens"],
+            "vocabulary": len(self.lexicon.alphabets[WORDS]),
+            "entries": sum(sum(table["entries"]) for table in tables.values()),
+            "bytes": sum(facts["bytes"] for facts in stored_files(self.manifest)),
+            "parser": parser and parser["identity"],
+            "settings": dict(self.manifest["settings"]),
+            "chains": {
+                chain.name: {
+                    "outcome": chain.outcome.name,
+                    "context": [slot.name for slot in chain.context],
+                    "entries": tables[chain.name]["entries"],
+                    "discounts": tables[chain.name].get("discounts", []),
+                    "fallback_levels": tables[chain.name].get("fell_back", []),
+                }
+                for chain in self.kind.chains
+            },
+        }

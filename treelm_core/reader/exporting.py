@@ -1,0 +1,48 @@
+"""A model's chains as ARPA files."""
+
+import gzip
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from treelm_core.errors import TreelmError
+from treelm_core.models.ngram import Ngram
+from treelm_core.reader.engine import Engine
+from treelm_core.storage.array_file import damaged
+from treelm_core.storage.folder import Folder
+from treelm_core.tables.arpa_out import NgramExport, TreeExport
+
+
+def export_arpa(engine: Engine, path: Path, chain: str | None = None) -> list[Path]:
+    """Write one chain to `path`, or several beside it, each with its name before the suffix."""
+    chains = [engine.chain(chain)] if chain else engine.kind.chains
+    if path.is_dir():
+        raise TreelmError(f"{path} is a folder. Name a file, such as {path / 'model.arpa'}.")
+    export = NgramExport if isinstance(engine.kind, Ngram) else TreeExport
+    written = []
+    for each in chains:
+        name = re.sub(r"(\.arpa)?(\.gz)?$", rf".{each.name}\g<0>", path.name, count=1)
+        written.append(path.with_name(name) if len(chains) > 1 else path)
+        table = engine.tables[each.name]
+        alphabets = [engine.lexicon.alphabets[slot.alphabet] for slot in each.slots]
+        with _create(written[-1]) as file:
+            try:
+                file.writelines(export(table, alphabets).text())
+            except (ValueError, IndexError) as error:
+                raise damaged(table.path) from error
+    return written
+
+
+@contextmanager
+def _create(path: Path) -> Iterator[Any]:
+    is_stream = path.exists() and not path.is_file()
+    target = path if is_stream else path.resolve()
+    with ExitStack() as stack:
+        file: Any = stack.enter_context(
+            path.open("wb") if is_stream else Folder(str(target.parent)).create(target.name)
+        )
+        if path.suffix == ".gz":
+            file = stack.enter_context(gzip.GzipFile("", "wb", 1, file, mtime=0))
+        yield file

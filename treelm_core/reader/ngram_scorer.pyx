@@ -1,0 +1,161 @@
+# cython: boundscheck=False, initializedcheck=False
+"""An n-gram model's short way from strings to scores: split, number and look up in one pass.
+
+It gives what `Ngram.events` and `Lexicon.word_ids` give, and asks the latter about odd words.
+"""
+
+cimport cython
+from cpython.unicode cimport PyUnicode_AsUTF8AndSize
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.string cimport memchr, memmove
+from libcpp.vector cimport vector
+
+from treelm_core.symbols.alphabet cimport Alphabet
+from treelm_core.symbols.strings cimport Span, hash_of
+from treelm_core.symbols.words cimport next_word
+from treelm_core.tables.lookup cimport LANES, MAX_DEPTH, Found, Lookup
+
+from unicodedata import normalize
+
+import numpy as np
+
+cdef extern from "Python.h":
+    bint PyUnicode_IS_ASCII(object text)
+
+cdef enum:
+    STACK_DEPTH = 8
+
+
+cdef struct Stream:
+    # Sentences follow each other as `0 <s> w1 … wn </s>`, so each context is a shifted view.
+    uint32_t[MAX_DEPTH + LANES] ids
+    uint32_t[LANES] outcomes, sentences, places
+    uint64_t[LANES] hashes
+    Span[LANES] words
+    size_t size, word_count
+    Found* found
+    double* totals
+
+
+@cython.final
+cdef class NgramScorer:
+    cdef Lookup lookup
+    cdef Alphabet alphabet
+    cdef object odd_word_id
+    cdef uint32_t start, end, unknown
+    cdef bint lowercase, verbatim
+
+    def __cinit__(
+        self, Lookup lookup not None, Alphabet alphabet not None, ids, lowercase, verbatim, odd_word_id
+    ):
+        """`ids` are those of <s>, </s> and <unk>."""
+        self.lookup, self.alphabet, self.odd_word_id = lookup, alphabet, odd_word_id
+        self.start, self.end, self.unknown = ids
+        self.lowercase, self.verbatim = lowercase, verbatim
+
+    def score(self, text, bint bos=True, bint eos=True):
+        cdef double total = 0
+        text = self.prepared(text)
+        cdef Span span = span_of_text(text)
+        self.score_spans(&span, 1, bos, eos, &total)
+        return total
+
+    def score_many(self, texts, bint bos=True, bint eos=True):
+        cdef list prepared = [self.prepared(text) for text in texts]
+        cdef vector[Span] spans
+        for text in prepared:
+            spans.push_back(span_of_text(text))
+        result = np.zeros(len(prepared))
+        cdef double[::1] totals = result
+        with nogil:
+            self.score_spans(spans.data(), spans.size(), bos, eos, &totals[0])
+        return result
+
+    cdef prepared(self, text):
+        if not isinstance(text, str):
+            raise TypeError("expected a string")
+        if self.lowercase:
+            text = text.lower() if PyUnicode_IS_ASCII(text) else normalize("NFC", text).lower()
+        elif not (self.verbatim or PyUnicode_IS_ASCII(text)):
+            text = normalize("NFC", text)
+        return text if PyUnicode_IS_ASCII(text) else text.encode("utf-8", "replace")
+
+    cdef int score_spans(
+        self, const Span* texts, size_t count, bint bos, bint eos, double* totals
+    ) except -1 nogil:
+        cdef Stream stream
+        cdef Found[STACK_DEPTH * LANES] on_stack
+        cdef vector[Found] on_heap
+        cdef Span rest, word
+        cdef size_t i
+        cdef bint wide = not self.verbatim
+        stream.size = stream.word_count = 0
+        stream.found, stream.totals = on_stack, totals
+        if self.lookup.depth > STACK_DEPTH:
+            on_heap.resize(self.lookup.depth * LANES)
+            stream.found = on_heap.data()
+        for i in range(<size_t>self.lookup.depth):
+            stream.ids[MAX_DEPTH - 1 - i] = 0
+        for i in range(count):
+            if i:
+                self.push(&stream, 0, 0, i)
+            if bos:
+                self.push(&stream, self.start, 0, i)
+            rest = texts[i]
+            word = next_word(&rest, wide)
+            while word.size:
+                stream.words[stream.word_count] = word
+                stream.hashes[stream.word_count] = hash_of(word)
+                stream.places[stream.word_count] = stream.size
+                stream.word_count += 1
+                self.push(&stream, 0, 0, i)
+                word = next_word(&rest, wide)
+            if eos:
+                self.push(&stream, self.end, self.end, i)
+        return self.flush(&stream)
+
+    cdef inline int push(
+        self, Stream* stream, uint32_t symbol, uint32_t outcome, size_t sentence
+    ) except -1 nogil:
+        stream.ids[MAX_DEPTH + stream.size] = symbol
+        stream.outcomes[stream.size], stream.sentences[stream.size] = outcome, sentence
+        stream.size += 1
+        return self.flush(stream) if stream.size == LANES else 0
+
+    cdef int flush(self, Stream* stream) except -1 nogil:
+        cdef uint32_t[LANES] ids
+        cdef double[LANES] log10
+        cdef uint8_t[LANES] matched
+        cdef const uint32_t* context[MAX_DEPTH]
+        cdef uint32_t* current = stream.ids + <size_t>MAX_DEPTH
+        cdef size_t i, depth = self.lookup.depth
+        cdef Span word
+        self.alphabet.find_hashes(stream.hashes, ids, stream.word_count)
+        for i in range(stream.word_count):
+            word = stream.words[i]
+            if not ids[i] or word.start[0] in b"<\\":
+                ids[i] = self.id_of_odd(word)
+            current[stream.places[i]] = stream.outcomes[stream.places[i]] = ids[i]
+        for i in range(depth):
+            context[i] = current - 1 - i
+        self.lookup.score_lanes(context, stream.outcomes, stream.size, stream.found, log10, matched)
+        for i in range(stream.size):
+            stream.totals[stream.sentences[i]] += log10[i]
+        memmove(current - depth, current + stream.size - depth, depth * sizeof(uint32_t))
+        stream.size = stream.word_count = 0
+        return 0
+
+    cdef uint32_t id_of_odd(self, Span word) except 0 nogil:
+        # Only a word that might be one of our symbols, or have curly quotes, needs a second look.
+        if word.start[0] not in b"<\\" and not memchr(word.start, 0xE2, word.size):
+            return self.unknown
+        with gil:
+            return self.odd_word_id((<const char*>word.start)[: word.size].decode("utf-8", "replace"))
+
+
+cdef Span span_of_text(text) except *:
+    cdef Py_ssize_t size
+    if isinstance(text, bytes):
+        return Span(<const uint8_t*><const char*>text, len(<bytes>text))
+    cdef const char* start = PyUnicode_AsUTF8AndSize(text, &size)
+    return Span(<const uint8_t*>start, size)

@@ -1,0 +1,71 @@
+"""How many workers a stage gets, and how much each task may hold, so that all fit in --memory."""
+
+import os
+import re
+from dataclasses import dataclass
+
+from treelm_core.errors import TreelmError
+
+MB = 1 << 20
+DEFAULT_MEMORY_PER_WORKER = 2048 * MB
+
+# Resident sizes, rounded up from measurements.
+_DRIVER = 300 * MB
+_PARSER = 500 * MB
+_IDLE_WORKER = 150 * MB
+_LEAST_WORK = 50 * MB
+_BYTES_PER_CELL = 80
+"""For each id of each row while a partition is estimated, which is the hungriest step."""
+
+_MOST_CELLS = 10_000_000
+_FEWEST_ROWS = 200_000
+_PARTITIONS_WANTED = 16
+
+
+def parse_size(size: str | int) -> int:
+    """Bytes from `4G`, `500MB`, `1.5GiB` or `50%` of the machine's memory."""
+    match = re.fullmatch(r"(\d+(?:\.\d*)?) ?(?:([KMGT])I?B?|B?|(%))", str(size).strip().upper())
+    if not match:
+        raise TreelmError(f"{size!r} is not an amount of memory. Write it like 4G, 500M or 50%.")
+    unit = _machine_memory() / 100 if match[3] else 1024 ** (" KMGT".index(match[2] or " "))
+    return int(float(match[1]) * unit)
+
+
+def _machine_memory() -> int:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Budget:
+    workers: int
+    parsing_workers: int
+    cells: int
+    """Rows times their width, for one task."""
+    fan_in: int = 512
+    """The most runs that one merge reads."""
+
+    @staticmethod
+    def of(workers: int | None, memory: int | None) -> "Budget":
+        workers = workers or usable_cores()
+        if memory is None:
+            memory = min(workers * DEFAULT_MEMORY_PER_WORKER, _machine_memory() * 3 // 4)
+        spare = memory - _DRIVER
+        if spare < _IDLE_WORKER + _LEAST_WORK:
+            least = (_DRIVER + _IDLE_WORKER + _LEAST_WORK) // MB
+            raise TreelmError(f"--memory is too small for any build. Give it at least {least}M.")
+        fitting = min(workers, spare // (_IDLE_WORKER + _LEAST_WORK))
+        cells = (spare // fitting - _IDLE_WORKER) // _BYTES_PER_CELL
+        return Budget(fitting, max(1, min(workers, spare // _PARSER)), min(cells, _MOST_CELLS))
+
+    def rows(self, width: int, total: int) -> int:
+        """A task's share of `total` rows: within memory, and small enough to go round."""
+        return max(1, min(self.cells // width, max(total // _PARTITIONS_WANTED, _FEWEST_ROWS)))
+
+    def workers_for(self, cells: int) -> int:
+        """Fewer workers for counts that were partitioned with more memory than there is now."""
+        # A merge may come out somewhat larger than planned, which the sizes above allow for.
+        return max(1, min(self.workers, int(1.5 * self.workers * self.cells) // max(cells, 1)))

@@ -1,0 +1,53 @@
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libcpp.vector cimport vector
+
+from treelm_core.tables.records cimport KeyRange
+
+cdef enum:
+    LANES = 192  # events that are looked up side by side
+    MAX_DEPTH = 63
+
+
+cdef struct Records:
+    const uint8_t* start
+    const float* codebook
+    uint32_t count, width, key_bits, key_mask, value_mask
+
+
+cdef struct Level:
+    Records contexts, entries
+    const uint32_t* bases
+    uint32_t entry_offset_at, entry_offset_mask, child_offset_at, child_offset_mask
+    KeyRange[4] key_ranges
+
+
+cdef struct Search:
+    const Level* level
+    uint32_t start, stop, slot, key, event
+
+
+cdef struct Found:
+    uint32_t start, stop
+    float backoff
+
+
+cdef class Lookup:
+    cdef readonly int depth
+    cdef object arrays
+    cdef vector[Level] levels
+    cdef vector[uint32_t] routes
+    cdef const uint32_t* splitters
+    cdef const float* unigrams
+    cdef KeyRange outcomes
+    cdef uint32_t route_shift
+    cdef double unseen_backoff
+
+    cdef const Level* segment_of(self, const uint32_t** context, size_t event) noexcept nogil
+    cdef void find_contexts(
+        self, const uint32_t** context, const uint32_t* outcomes, size_t count, Found* found,
+        const Level** segments, uint8_t* depths
+    ) noexcept nogil
+    cdef void score_lanes(
+        self, const uint32_t** context, const uint32_t* outcomes, size_t count, Found* found,
+        double* log10, uint8_t* matched
+    ) noexcept nogil

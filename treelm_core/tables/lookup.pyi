@@ -1,0 +1,24 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from treelm_core.arrays import Bytes, Floats, Ids
+
+LARGEST_ORDER: int
+
+class Lookup:
+    depth: int
+    def __init__(
+        self,
+        data: Bytes,
+        layouts: NDArray[np.uint64],
+        splitters: Ids,
+        unigrams: NDArray[np.float32],
+        codebooks: NDArray[np.float32] | None,
+        symbols: Sequence[int],
+        unseen_backoff: float,
+    ) -> None: ...
+    def score(self, outcomes: Ids, context: Sequence[Ids]) -> tuple[Floats, Bytes]: ...
+    def backoffs(self, context: Sequence[Ids]) -> NDArray[np.float32]: ...
+    def entries(self, context: Sequence[int]) -> list[tuple[float, Ids, NDArray[np.float32]]]: ...

@@ -1,0 +1,112 @@
+"""A chain's table file: level 0 as a plain array, and the levels above it in segments."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from treelm_core.arrays import Bytes, Floats, Ids
+from treelm_core.counting.tuples import Key
+from treelm_core.estimation.levels import NEVER, Weights
+from treelm_core.storage.array_file import ArrayWriter, damaged, open_arrays
+from treelm_core.tables.lookup import Lookup
+from treelm_core.tables.quantisation import CODES, Values
+from treelm_core.tables.segments import Layout, Shape, unpack_segment
+
+
+def write_table(
+    file: BinaryIO,
+    shape: Shape,
+    segments: Iterable[tuple[Iterable[Bytes], Sequence[Layout]]],
+    splitters: Sequence[Key],
+    unigrams: Values,
+    unseen_backoff: float = 0.0,
+) -> dict[str, Any]:
+    """Stream the segments into one file, and describe it for a manifest."""
+    writer = ArrayWriter(file)
+    layouts = []
+    for pieces, levels in segments:
+        start = writer.append("records", np.empty(0, np.uint8))
+        for piece in pieces:
+            writer.append("records", piece)
+        layouts.append([layout.moved(start) for layout in levels])
+    writer.append("layouts", np.array(layouts, np.uint64))
+    writer.append("splitters", np.array(splitters, np.uint32))
+    # Id 0 is no symbol. A lookup adds its weight to the events that need no unigram.
+    writer.append("unigrams", np.concatenate([[np.float32(0)], unigrams[1:]]))
+    if shape.codebooks is not None:
+        writer.append("codebooks", shape.codebooks)
+    return writer.finish(
+        symbols=list(shape.symbols),
+        segments=len(layouts),
+        quantised=shape.codebooks is not None,
+        unseen_backoff=unseen_backoff,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    path: Path
+    shape: Shape
+    lookup: Lookup
+    unigrams: Values
+    unseen_backoff: float
+    """The log10 backoff weight of a context that is not stored."""
+    records: Bytes
+    layouts: np.typing.NDArray[np.uint64]
+
+    @staticmethod
+    def open(path: Path) -> "Table":
+        with open_arrays(path) as file:
+            symbols, segments = (
+                [int(size) for size in file.facts["symbols"]],
+                file.facts["segments"],
+            )
+            depth, codebooks = len(symbols) - 1, None
+            if file.facts["quantised"]:
+                codebooks = file.array("codebooks", np.float32).reshape(depth, 2, CODES)
+            records, unigrams = file.array("records", np.uint8), file.array("unigrams", np.float32)
+            layouts = file.array("layouts", np.uint64).reshape(segments, depth, len(Layout._fields))
+            splitters = file.array("splitters", np.uint32).reshape(segments - 1, depth)
+            unseen = float(file.facts["unseen_backoff"])
+            lookup = Lookup(records, layouts, splitters, unigrams, codebooks, symbols, unseen)
+            return Table(
+                path, Shape(symbols, codebooks), lookup, unigrams, unseen, records, layouts
+            )
+
+    def distribution(self, context: Sequence[int]) -> Floats:
+        """The log10 probability of every outcome in one context, by id."""
+        stored = self.lookup.entries(context)
+        log10 = self.unigrams.astype(np.float64)
+        for backoff, outcomes, values in stored:
+            log10 += backoff
+            log10[outcomes] = values
+        log10 += self.unseen_backoff * (len(context) - len(stored))
+        log10[self.unigrams <= NEVER] = log10[0] = -np.inf
+        return log10
+
+    def level(self, number: int) -> Iterator[tuple[Ids, Weights]]:
+        """The contexts of a level from 1 up, as rows, with their weights; a segment at a time."""
+        previous: list[int] = []
+        for layouts in self.layouts.tolist():
+            try:
+                levels = unpack_segment(
+                    self.records, [Layout(*layout) for layout in layouts[:number]], self.shape
+                )
+            except (ValueError, IndexError) as error:
+                raise damaged(self.path) from error
+            weights = levels[-1]
+            contexts = np.empty((len(weights.keys), number), np.uint32)
+            nodes = np.arange(len(weights.keys), dtype=np.int32)
+            for slot, level in reversed(list(enumerate(levels))):
+                contexts[:, slot], nodes = level.keys[nodes], level.parents[nodes]
+            if len(contexts) and contexts[0].tolist() == previous:
+                # Each segment that a heavy context spans has a copy of it.
+                is_new = np.arange(len(contexts)) > 0
+                entries = np.arange(len(weights.outcomes)) >= weights.offsets[1]
+                contexts, weights = contexts[1:], weights.keeping(is_new, entries, None)
+            if len(contexts):
+                previous = contexts[-1].tolist()
+                yield contexts, weights

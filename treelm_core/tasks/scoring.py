@@ -1,0 +1,69 @@
+"""Scores for the items of a query, and the perplexity of all of them."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from treelm_core.arrays import group_sums
+from treelm_core.corpus.passages import Reject
+from treelm_core.errors import TreelmError
+from treelm_core.parsing.sentences import Sentences
+from treelm_core.reader.engine import Engine, syntactic_log_odds
+
+Item = dict[str, Any]
+FIELDS = ("log10", "tokens", "oov", "slr")
+
+
+def unreadable(reject: Reject) -> TreelmError:
+    return TreelmError(f"{reject}. Mend the record, or check --format.")
+
+
+def score_items(engine: Engine, batch: Sentences, per_token: bool = False) -> list[Item]:
+    """One result for each sentence or record, in order. One that was set aside has an `error`."""
+    results, lines = engine.score(batch.trees), batch.lines
+    log10, unigram = results.scores.totals, results.unigram_log10
+    tokens, oov = batch.trees.lengths, results.oov
+    bounds = np.arange(len(lines) + 1)
+    if batch.records is not None:
+        bounds = np.append(np.searchsorted(lines, batch.records), len(lines))
+        log10, unigram = (group_sums(values, bounds) for values in (log10, unigram))
+        tokens, oov = (group_sums(values, bounds).astype(np.int64) for values in (tokens, oov))
+        lines = batch.records
+    columns = log10, tokens, oov, syntactic_log_odds(log10, unigram, tokens)
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    items: list[Item] = [dict(zip(FIELDS, row, strict=True)) for row in rows]
+    if per_token:
+        sentences = list(engine.token_scores(results))
+        for item, start, stop in zip(items, bounds, bounds[1:], strict=False):
+            item["words"] = [word._asdict() for words in sentences[start:stop] for word in words]
+    for reject in reversed(batch.rejects):
+        failed = {**dict.fromkeys(FIELDS), "error": str(reject)}
+        items.insert(int(np.searchsorted(lines, reject.line)), failed)
+    return items
+
+
+def perplexity(engine: Engine, batches: Iterable[Sentences], source: str) -> Item:
+    """Unknown words and the end of each sentence count, as in KenLM."""
+    engine.require_probabilities()
+    log10, sentences, tokens, oov = 0.0, 0, 0, 0
+    for batch in _all_readable(batches):
+        results = engine.score(batch.trees)
+        log10 += float(results.scores.totals.sum())
+        sentences += len(batch.trees)
+        tokens += len(batch.trees.words)
+        oov += int(results.oov.sum())
+    if not tokens:
+        raise TreelmError(f"{source} has no sentences, so it has no perplexity. Check the path.")
+    return {
+        "perplexity": 10 ** (-log10 / (tokens + sentences)),
+        **{"log10": log10, "sentences": sentences, "tokens": tokens, "oov": oov},
+        **({"note": engine.kind.caveat} if engine.kind.caveat else {}),
+    }
+
+
+def _all_readable(batches: Iterable[Sentences]) -> Iterator[Sentences]:
+    for batch in batches:
+        if batch.rejects:
+            raise unreadable(batch.rejects[0])
+        yield batch
