@@ -31,7 +31,7 @@ class RunRound(beam.PTransform):  # type: ignore[misc]
         return (
             state
             | "plan" >> beam.FlatMap(_plan, self.round, self.host_key)
-            | "spread" >> beam.Reshuffle()
+            | "spread" >> beam.GroupByKey()
             | "work" >> beam.Map(_work, self.host_key)
             | "gather" >> beam.GroupByKey()
             | "finish" >> beam.Map(_finish, self.round, self.host_key)
@@ -55,10 +55,10 @@ def _plan(state: Any, round: Round[Any], host_key: str | None) -> Iterator[Numbe
     yield from enumerate(tasks)
 
 
-def _work(item: Numbered, host_key: str | None) -> tuple[int, Numbered]:
-    index, task = item
+def _work(item: tuple[int, Iterable[Any]], host_key: str | None) -> tuple[int, Numbered]:
+    index, (task, *_) = item
     if index == _STATE:
-        return 0, item
+        return 0, (index, task)
     result = host(host_key).run(task)
     host(host_key).advance()
     return 0, (index, result)

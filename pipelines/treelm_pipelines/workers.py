@@ -16,6 +16,8 @@ from treelm_core.stages.rounds import Task
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# loky would take a worker that has loaded the parser for one that leaks, and restart it.
+_ENVIRONMENT = {**_ONE_THREAD, "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 
 
 class Host:
@@ -40,7 +42,7 @@ class Pool(Host):
         self.progress = progress
         self.failure: BaseException | None = None
         self._executor = loky.ProcessPoolExecutor(
-            size, initializer=_follow_driver, initargs=(os.getpid(),), env=_ONE_THREAD
+            size, initializer=_follow_driver, initargs=(os.getpid(),), env=_ENVIRONMENT
         )
         self._free = threading.Semaphore(size)
 

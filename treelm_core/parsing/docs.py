@@ -72,7 +72,7 @@ def with_one_root(trees: TreeBatch) -> TreeBatch:
 
 
 def _attributes(doc: Doc) -> NDArray[np.uint64]:
-    rows: NDArray[np.uint64] = doc.to_array(_ATTRIBUTES)
+    rows: NDArray[np.uint64] = doc.to_array([doc.vocab.strings[name] for name in _ATTRIBUTES])
     return rows.reshape(-1, len(_ATTRIBUTES))
 
 

@@ -240,7 +240,7 @@ def _write_tables(chains: list[Chain], job: CompileJob, results: list[Any]) -> C
         tables[chain.name] = {
             "file": f"{chain.name}.table",
             **facts,
-            "entries": [0 if chain.has_base else int((unigrams > NEVER).sum()), *entries],
+            "entries": [0 if chain.has_base else len(unigrams) - 1, *entries],
             "discounts": job.estimator(chain).discounts,
             "fell_back": [n for n, d in enumerate(discounts) if d is None and n >= chain.has_base],
         }

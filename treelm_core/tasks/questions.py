@@ -7,16 +7,18 @@ import re
 import string
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from treelm_core.corpus.decoding import text_blocks
 from treelm_core.errors import TreelmError
 
 _BLANK = re.compile(r"_{3,}")
 _MACHINE = re.compile(r"(\d+)([a-zA-Z])\)\s*(.*)")
+_MACHINE_EXAMPLE = "1a) The [dog] barked."
 _BRACKETED = re.compile(r"\[([^\[\]]*)\]")
 _HUMAN_QUESTION = re.compile(r"(\d+)\)\s*(.*)")
 _HUMAN_OPTION = re.compile(r"([a-zA-Z])\)\s*(.*)")
-_HUMAN_ANSWER = re.compile(r"(\d+)\)\s*\[([a-zA-Z])\].*")
+_HUMAN_ANSWER = re.compile(r"(\d+)\)\s*\[([a-zA-Z])\](.*)")
 _LM = re.compile(r"<s>(.*)</s>")
 _LM_OPTIONS = 5
 _HEADER_WITHIN = 20
@@ -139,7 +141,7 @@ def _human_questions(file: _File) -> Iterator[Question]:
 
 
 def _machine_questions(file: _File) -> Iterator[Question]:
-    lines = file.matches(_MACHINE, "1a) The [dog] barked.")
+    lines = file.matches(_MACHINE, _MACHINE_EXAMPLE)
     for id, group in itertools.groupby(lines, key=lambda line: _id(line[1][1])):
         numbers, options = [], []
         for number, match in group:
@@ -192,35 +194,53 @@ def read_answers(path: str, questions: list[Question], encoding: str | None = No
                 f"{path} has {len(sentences)} answers for {len(questions)} questions. "
                 "Give the answers that belong to these questions."
             )
-        rows = [(n, q.id, match[1]) for q, (n, match) in zip(questions, sentences, strict=True)]
-    elif file.starts_like(_MACHINE):
-        rows = [(n, m[1], m[2]) for n, m in file.matches(_MACHINE, "1a) The [dog] barked.")]
-    elif file.starts_like(_HUMAN_ANSWER):
-        rows = [(n, m[1], m[2]) for n, m in file.matches(_HUMAN_ANSWER, "1) [a] dog")]
+        pairs = zip(questions, sentences, strict=True)
+        rows = [(n, question.id, _Answer("", match[1])) for question, (n, match) in pairs]
+    elif file.starts_like(_MACHINE) or file.starts_like(_HUMAN_ANSWER):
+        pattern, example = (_MACHINE, _MACHINE_EXAMPLE)
+        if not file.starts_like(_MACHINE):
+            pattern, example = _HUMAN_ANSWER, "1) [a] dog"
+        rows = [(n, m[1], _Answer(m[2].lower(), m[3])) for n, m in file.matches(pattern, example)]
     else:
         table = enumerate(file.table("answer"), 1)
-        rows = [(n, row.get("id") or str(i), row["answer"]) for i, (n, row) in table]
+        rows = [(n, row.get("id") or str(i), _Answer.of(row["answer"])) for i, (n, row) in table]
 
-    answers: dict[str, tuple[int, str]] = {}
+    answers: dict[str, tuple[int, _Answer]] = {}
     for line, id, answer in rows:
         if answers.setdefault(_id(id), (line, answer))[1] != answer:
             raise file.error(line, f"question {id} already has another answer. Remove one")
     return [_right_letter(file, question, answers) for question in questions]
 
 
-def _right_letter(file: _File, question: Question, answers: dict[str, tuple[int, str]]) -> str:
+class _Answer(NamedTuple):
+    """A letter, the text of a word or sentence, or both."""
+
+    letter: str
+    text: str
+
+    @staticmethod
+    def of(cell: str) -> "_Answer":
+        letter = re.fullmatch(r"\W?([a-z])\W?", cell.lower())
+        return _Answer(letter[1], "") if letter else _Answer("", cell or "?")
+
+    def names(self, option: Option) -> bool:
+        texts = "", _letters_of(option.word), _letters_of(option.sentence)
+        return self.letter in ("", option.letter) and _letters_of(self.text) in texts
+
+
+def _right_letter(file: _File, question: Question, answers: dict[str, tuple[int, _Answer]]) -> str:
     if question.id not in answers:
         raise TreelmError(
             f"{file.path} has no answer to question {question.id}. "
             "Give the answers that belong to these questions."
         )
     line, answer = answers[question.id]
-    for part in ("letter", "word", "sentence"):
-        for option in question.options:
-            if _letters_of(getattr(option, part)) == _letters_of(answer):
-                return option.letter
-    raise file.error(line, f"the answer is none of the options of question {question.id}")
+    for option in filter(answer.names, question.options):
+        return option.letter
+    raise file.error(
+        line, f"the answer is none of the options of question {question.id}. Check both files"
+    )
 
 
 def _letters_of(text: str) -> str:
-    return re.sub(r"\W", "", text.lower()) or text
+    return re.sub(r"\W", "", text.lower()) or text.strip()

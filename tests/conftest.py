@@ -1,0 +1,39 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+import treelm
+from tests.support import corpora
+from tests.support.building import CRAMPED, ROOT, build, build_text
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+KINDS = ("ngram", "dep", "dep-labelled", "treelet")
+
+
+@pytest.fixture(scope="session")
+def treebank_models(tmp_path_factory):
+    """The folder of a model of each kind, in many partitions, from generated Penn trees."""
+    folder = tmp_path_factory.mktemp("treebank")
+    text = corpora.ptb(corpora.penn_trees(300, seed=1))
+    build_text(folder, text, *KINDS, name="corpus.ptb", budget=CRAMPED)
+    return folder / "out" / "models"
+
+
+@pytest.fixture(scope="session")
+def village_models(tmp_path_factory):
+    """The same from the example's prose, through spaCy."""
+    out = tmp_path_factory.mktemp("village")
+    build(ROOT / "examples" / "village.txt", out, *KINDS)
+    return out / "models"
+
+
+@pytest.fixture(scope="session")
+def held_out():
+    return treelm.Trees.from_ptb(corpora.ptb(corpora.penn_trees(60, seed=2)))

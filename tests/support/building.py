@@ -1,0 +1,79 @@
+"""Builds without Beam, which takes milliseconds, and commands in a process of their own."""
+
+import json
+import subprocess
+import sys
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+import duckdb
+
+import treelm
+from treelm_core.corpus.sources import find_sources
+from treelm_core.stages.budget import Budget
+from treelm_core.stages.building import Build
+from treelm_core.stages.output import Output
+from treelm_core.stages.progress import Progress
+from treelm_core.stages.recipe import Recipe
+from treelm_core.storage.folder import Folder
+
+ROOT = Path(__file__).parents[2]
+CRAMPED = Budget(workers=1, parsing_workers=1, cells=2000, fan_in=3)
+"""Many partitions, with borders through heavy contexts, and several rounds of merging."""
+
+
+def run_rounds(state, rounds):
+    for round in rounds:
+        state = round.finish(state, [task() for task in round.plan(state)])
+
+
+def build(inputs, out, *kinds, budget=None, config=None, **options):
+    """The first of the models, loaded."""
+    recipe = Recipe.of(config, kinds, options)
+    recipe = replace(recipe, budget=budget or recipe.budget)
+    job = Build(
+        Output(Folder(str(out))), recipe, lambda workers: nullcontext(run_rounds), Progress()
+    )
+    job.parse(
+        *find_sources(list(map(str, inputs if isinstance(inputs, list) else [inputs])), str(out))
+    )
+    job.count()
+    return treelm.load(out / "models" / job.compile(everything_counted=False)[0])
+
+
+def build_text(folder, text, *kinds, name="corpus.txt", **options):
+    folder.mkdir(exist_ok=True)
+    (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+    return build(folder / name, folder / "out", *kinds, **options)
+
+
+def counts(out, model="ngram", chain="words"):
+    """A chain's counts as DuckDB reads them."""
+    rows = duckdb.sql(f"select * from '{out}/counts/{model}/{chain}/*.parquet'").fetchall()
+    found = {row[:-1]: row[-1] for row in rows}
+    assert len(found) == len(rows)
+    return found
+
+
+def stored_sentences(out):
+    return sorted(
+        row[0] for row in duckdb.sql(f"select words from '{out}/parsed/*.parquet'").fetchall()
+    )
+
+
+def cli(*arguments, stdin="", status=0, **options):
+    result = subprocess.run(
+        [sys.executable, "-m", "treelm", *map(str, arguments)],
+        input=stdin,
+        capture_output=True,
+        encoding="utf-8",
+        **options,
+    )
+    assert result.returncode == status, result.stderr
+    assert "Traceback" not in result.stderr
+    return result
+
+
+def cli_json(*arguments, **options):
+    return [json.loads(line) for line in cli(*arguments, "--json", **options).stdout.splitlines()]
