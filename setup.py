@@ -6,7 +6,7 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-FLAGS = ["/O2", "/std:c++17"] if os.name == "nt" else ["-O2", "-g0", "-std=c++17"]
+FLAGS = ["-O3", "-g0", "-std=c++17"]
 
 kernels = [
     Extension(

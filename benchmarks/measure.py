@@ -12,6 +12,8 @@ from dataclasses import dataclass
 
 import psutil
 
+TREELM = (sys.executable, "-m", "treelm")
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -21,6 +23,14 @@ class Cost:
 
     def __str__(self) -> str:
         return f"{self.seconds:.1f} s, peak {self.peak_bytes / 1e9:.2f} GB"
+
+
+def run(command: Sequence[object]) -> str:
+    """A command's standard output. Its standard error is shown only if it fails."""
+    result = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    if result.returncode:
+        sys.exit(result.stderr)
+    return result.stdout
 
 
 def measure(command: Sequence[object], quiet: bool = True) -> Cost:

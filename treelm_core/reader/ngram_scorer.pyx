@@ -7,6 +7,7 @@ It gives what `Ngram.events` and `Lexicon.word_ids` give, and asks the latter ab
 cimport cython
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport free, malloc
 from libc.string cimport memchr, memmove
 from libcpp.vector cimport vector
 
@@ -21,9 +22,6 @@ import numpy as np
 
 cdef extern from "Python.h":
     bint PyUnicode_IS_ASCII(object text)
-
-cdef enum:
-    STACK_DEPTH = 8
 
 
 cdef struct Stream:
@@ -84,23 +82,27 @@ cdef class NgramScorer:
         self, const Span* texts, size_t count, bint bos, bint eos, double* totals
     ) except -1 nogil:
         cdef Stream stream
-        cdef Found[STACK_DEPTH * LANES] on_stack
-        cdef vector[Found] on_heap
+        stream.size = stream.word_count = 0
+        stream.totals = totals
+        stream.found = <Found*>malloc((self.lookup.depth + 1) * LANES * sizeof(Found))
+        if not stream.found:
+            raise MemoryError
+        try:
+            return self.run(&stream, texts, count, bos, eos)
+        finally:
+            free(stream.found)
+
+    cdef int run(self, Stream* stream, const Span* texts, size_t count, bint bos, bint eos) except -1 nogil:
         cdef Span rest, word
         cdef size_t i
         cdef bint wide = not self.verbatim
-        stream.size = stream.word_count = 0
-        stream.found, stream.totals = on_stack, totals
-        if self.lookup.depth > STACK_DEPTH:
-            on_heap.resize(self.lookup.depth * LANES)
-            stream.found = on_heap.data()
         for i in range(<size_t>self.lookup.depth):
             stream.ids[MAX_DEPTH - 1 - i] = 0
         for i in range(count):
             if i:
-                self.push(&stream, 0, 0, i)
+                self.push(stream, 0, 0, i)
             if bos:
-                self.push(&stream, self.start, 0, i)
+                self.push(stream, self.start, 0, i)
             rest = texts[i]
             word = next_word(&rest, wide)
             while word.size:
@@ -108,11 +110,11 @@ cdef class NgramScorer:
                 stream.hashes[stream.word_count] = hash_of(word)
                 stream.places[stream.word_count] = stream.size
                 stream.word_count += 1
-                self.push(&stream, 0, 0, i)
+                self.push(stream, 0, 0, i)
                 word = next_word(&rest, wide)
             if eos:
-                self.push(&stream, self.end, self.end, i)
-        return self.flush(&stream)
+                self.push(stream, self.end, self.end, i)
+        return self.flush(stream)
 
     cdef inline int push(
         self, Stream* stream, uint32_t symbol, uint32_t outcome, size_t sentence

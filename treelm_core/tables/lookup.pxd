@@ -4,7 +4,7 @@ from libcpp.vector cimport vector
 from treelm_core.tables.records cimport KeyRange
 
 cdef enum:
-    LANES = 192  # events that are looked up side by side
+    LANES = 512  # events that are looked up side by side
     MAX_DEPTH = 63
 
 
@@ -17,13 +17,14 @@ cdef struct Records:
 cdef struct Level:
     Records contexts, entries
     const uint32_t* bases
-    uint32_t entry_offset_at, entry_offset_mask, child_offset_at, child_offset_mask
+    uint32_t offsets_at, entry_bits, entry_mask, child_mask, children
     KeyRange[4] key_ranges
 
 
 cdef struct Search:
-    const Level* level
-    uint32_t start, stop, slot, key, event
+    const Records* records
+    const uint8_t* address
+    uint32_t start, stop, slot, key
 
 
 cdef struct Found:

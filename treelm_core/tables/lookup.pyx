@@ -10,15 +10,24 @@ cimport cython
 from libc.string cimport memcpy
 
 from treelm_core.symbols.alphabet cimport prefetch
-from treelm_core.tables.records cimport BLOCK_SHIFT, field_at, home_of, key_range
+from treelm_core.tables.records cimport BLOCK_SHIFT, field_at, home_of, key_range, record_width
 
 import numpy as np
 
 LARGEST_ORDER = MAX_DEPTH + 1
 
+ctypedef uint32_t Lane
+
+cdef extern from *:
+    uint32_t lowest_bit "__builtin_ctz"(uint32_t bits) noexcept nogil
+
 cdef enum:
     ROUTE_BITS = 12
-    WINDOW = 4
+    WINDOW = 5  # the slots that one step of a search looks at
+
+
+cdef struct Offsets:
+    uint32_t entry, child
 
 
 cdef inline uint32_t key_at(const Records* records, uint32_t slot) noexcept nogil:
@@ -36,54 +45,98 @@ cdef inline float value_at(const Records* records, uint32_t slot) noexcept nogil
 
 
 cdef inline void aim(Search* search, const Records* records, const KeyRange* keys) noexcept nogil:
-    """Choose the window in which to begin a search of a range that is not empty."""
-    cdef uint32_t home = search.start + home_of(search.key, keys, search.stop - search.start)
-    search.slot = max(home, search.start + 1) - 1
-    cdef const uint8_t* first = records.start + (<uint64_t>search.slot * records.width >> 3)
-    prefetch(first)
-    prefetch(first + (records.width * (WINDOW + 1) >> 3))
+    """Put the first window just before the key's home."""
+    cdef uint32_t home = home_of(search.key, keys, search.stop - search.start)
+    search.records = records
+    search.slot = search.start + home - (home > 0)
+    search.address = records.start + (<uint64_t>search.slot * records.width >> 3)
 
 
-cdef inline bint find(Search* search, const Records* records) noexcept nogil:
-    """Move to the last slot whose key is not above the one sought; say whether it is that key."""
-    cdef uint32_t slot = search.slot, key = search.key, last = search.stop - 1, passed, i
-    while slot > search.start and key_at(records, slot) > key:
-        slot -= min(<uint32_t>WINDOW, slot - search.start)
-    while True:
-        passed = 0
-        for i in range(1, WINDOW + 1):
-            passed += (key_at(records, slot + i) <= key) & (slot + i <= last)
-        slot += passed
-        if passed < WINDOW:
-            break
-    search.slot = slot
-    return key_at(records, slot) == key
+cdef inline uint32_t keys_up_to(const Search* search) noexcept nogil:
+    """How many slots at the start of the window have a key that is not above the one sought."""
+    cdef const Records* records = search.records
+    cdef uint32_t key = search.key, mask = records.key_mask, above = 1, found
+    cdef uint64_t width = records.width, first
+    cdef int i
+    if width & 7:
+        first = search.slot * width & 7
+        for i in range(WINDOW - 1, -1, -1):
+            above += above + (key < field_at(search.address, first + i * width, mask))
+    else:
+        for i in range(WINDOW - 1, -1, -1):
+            memcpy(&found, search.address + i * (width >> 3), 4)
+            above += above + (key < found & mask)
+    return lowest_bit(above)
 
 
-cdef inline uint32_t offset_at(
-    const Level* level, uint32_t slot, int which, uint32_t at, uint32_t mask
-) noexcept nogil:
-    cdef uint64_t bit = <uint64_t>slot * level.contexts.width + at
-    return level.bases[2 * (slot >> BLOCK_SHIFT) + which] + field_at(level.contexts.start, bit, mask)
+cdef inline bint step(Search* search) noexcept nogil:
+    """Look at one window, and say whether the search must go on to another.
+
+    It ends on the last slot whose key is not above the one sought.
+    """
+    cdef uint32_t slot = search.slot, left = search.stop - slot
+    cdef uint32_t passed = min(keys_up_to(search), left)
+    search.slot = max(slot + passed, search.start + 1) - 1
+    return (passed == 0) & (slot > search.start) | (passed == WINDOW) & (left > WINDOW)
 
 
-cdef inline uint32_t entry_offset(const Level* level, uint32_t slot) noexcept nogil:
-    cdef uint32_t offset = offset_at(level, slot, 0, level.entry_offset_at, level.entry_offset_mask)
-    return min(offset, level.entries.count)
+cdef inline void move_on(Search* search) noexcept nogil:
+    """After a step that went to one end of its window, open the next window beyond that end."""
+    cdef const Records* records = search.records
+    cdef bint is_past = key_at(records, search.slot) > search.key
+    search.slot -= min(<uint32_t>WINDOW - 2, search.slot - search.start) * is_past
+    search.address = records.start + (<uint64_t>search.slot * records.width >> 3)
 
 
-cdef inline uint32_t child_offset(const Level* level, uint32_t slot) noexcept nogil:
-    cdef uint32_t offset = offset_at(level, slot, 1, level.child_offset_at, level.child_offset_mask)
-    return min(offset, (level + 1).contexts.count)
+cdef inline size_t keep(const Lane* lanes, const bint* wanted, size_t count, Lane* kept) noexcept nogil:
+    """A loop of its own, since later loads may have to wait for a store whose place is unknown."""
+    cdef size_t i, size = 0
+    for i in range(count):
+        kept[size] = lanes[i]
+        size += wanted[i]
+    return size
 
 
-cdef inline bint aim_at_context(Search* search) noexcept nogil:
-    cdef const Level* level = search.level
+cdef void resolve(Search* searches, const Lane* lanes, size_t count) noexcept nogil:
+    """Take the searches in these lanes to their ends."""
+    cdef Lane[LANES] unfinished
+    cdef bint[LANES] goes_on
+    cdef size_t i
+    while count:
+        # A prefetch that misses the TLB holds up the pipeline. Only in a loop as tight as this
+        # do enough of them wait at once.
+        for i in range(count):
+            prefetch(searches[lanes[i]].address)
+            prefetch(searches[lanes[i]].address + 64)
+        for i in range(count):
+            goes_on[i] = step(&searches[lanes[i]])
+        count = keep(lanes, goes_on, count, unfinished)
+        lanes = unfinished
+        for i in range(count):
+            move_on(&searches[lanes[i]])
+
+
+cdef inline bint has_found(const Search* search) noexcept nogil:
+    return (key_at(search.records, search.slot) == search.key) & (search.start < search.stop)
+
+
+cdef inline Offsets offsets_at(const Level* level, uint32_t slot) noexcept nogil:
+    cdef uint64_t bit = <uint64_t>slot * level.contexts.width + level.offsets_at, both
+    cdef const uint32_t* bases = level.bases + 2 * (slot >> BLOCK_SHIFT)
+    memcpy(&both, level.contexts.start + (bit >> 3), 8)
+    both >>= bit & 7
+    return Offsets(
+        min(bases[0] + (<uint32_t>both & level.entry_mask), level.entries.count),
+        min(bases[1] + (<uint32_t>(both >> level.entry_bits) & level.child_mask), level.children),
+    )
+
+
+cdef inline bint aim_at_context(Search* search, const Level* level) noexcept nogil:
+    """Say whether there is anything to search."""
     cdef int edges = (search.start == 0) + 2 * (search.stop == level.contexts.count)
-    if (search.start >= search.stop) | (search.key == 0):
-        return False
+    search.stop = max(search.start, search.stop)
     aim(search, &level.contexts, &level.key_ranges[edges])
-    return True
+    return (search.start < search.stop) & (search.key != 0)
 
 
 cdef uint32_t mask_of(uint64_t bits) noexcept:
@@ -95,8 +148,8 @@ cdef Records checked_records(
     const float* codebook
 ) except *:
     cdef uint64_t size = data.shape[0], key_bits = int(symbols).bit_length()
-    width += key_bits + (8 if codebook else 32)
-    if at > size or count >> 31 or at + (count + WINDOW + 1) * width // 8 + 8 > size:
+    width = record_width(width + key_bits + (8 if codebook else 32), codebook != NULL)
+    if at > size or count >> 31 or at + (count + WINDOW) * width // 8 + 8 > size:
         raise ValueError("a level lies outside the table")
     return Records(
         &data[at], codebook, count, width, key_bits, mask_of(key_bits), mask_of(8 if codebook else 32)
@@ -141,6 +194,8 @@ cdef class Lookup:
                 self.levels.push_back(
                     checked_level(data, layout, symbols[number], symbols[self.depth], books)
                 )
+                if number:
+                    self.levels[self.levels.size() - 2].children = self.levels.back().contexts.count
         if self.depth:
             self.route_shift = max(0, symbols[0].bit_length() - ROUTE_BITS)
             firsts = np.sort(np.asarray(splitters)[:, 0] >> self.route_shift)
@@ -231,42 +286,38 @@ cdef class Lookup:
     ) noexcept nogil:
         """Walk each event's context as deep as the table has it. Outcome 0 skips an event."""
         cdef Search[LANES] searches
-        cdef Search search
-        cdef Found* here
+        cdef Lane[LANES] lanes
+        cdef Search* search
         cdef const Level* level
-        cdef size_t active = 0, kept, i
+        cdef bint[LANES] goes_on
+        cdef size_t active = count, i, lane
+        cdef Offsets first, last
         cdef int number
-        cdef bint is_found
-        for i in range(count):
-            segments[i] = level = self.segment_of(context, i)
-            depths[i] = 0
-            searches[active] = Search(level, 0, level.contexts.count, 0, context[0][i], i)
-            if outcomes == NULL or outcomes[i]:
-                active += aim_at_context(&searches[active])
+        for lane in range(count):
+            level, search = self.segment_of(context, lane), &searches[lane]
+            segments[lane], depths[lane], lanes[lane] = level, 0, lane
+            search.start, search.stop, search.key = 0, level.contexts.count, context[0][lane]
+            goes_on[lane] = aim_at_context(search, level) & (outcomes == NULL or outcomes[lane] != 0)
         for number in range(self.depth):
-            kept = 0
+            active = keep(lanes, goes_on, active, lanes)
+            resolve(searches, lanes, active)
             for i in range(active):
-                searches[kept] = searches[i]
-                kept += find(&searches[kept], &searches[kept].level.contexts)
-            active, kept = kept, 0
+                level = segments[lanes[i]] + number
+                prefetch(level.bases + 2 * (searches[lanes[i]].slot >> BLOCK_SHIFT))
+                goes_on[i] = has_found(&searches[lanes[i]])
+            active = keep(lanes, goes_on, active, lanes)
             for i in range(active):
-                search = searches[i]
-                level, here = search.level, &found[number * LANES + search.event]
-                here.start = entry_offset(level, search.slot)
-                here.stop = max(entry_offset(level, search.slot + 1), here.start)
-                here.backoff = value_at(&level.contexts, search.slot)
-                depths[search.event] = number + 1
+                lane = lanes[i]
+                search, level = &searches[lane], segments[lane] + number
+                first, last = offsets_at(level, search.slot), offsets_at(level, search.slot + 1)
+                found[number * LANES + lane] = Found(
+                    first.entry, max(first.entry, last.entry), value_at(&level.contexts, search.slot)
+                )
+                depths[lane] = number + 1
                 if number + 1 < self.depth:
-                    searches[kept] = Search(
-                        level + 1,
-                        child_offset(level, search.slot),
-                        child_offset(level, search.slot + 1),
-                        0,
-                        context[number + 1][search.event],
-                        search.event,
-                    )
-                    kept += aim_at_context(&searches[kept])
-            active = kept
+                    search.start, search.stop = first.child, last.child
+                    search.key = context[number + 1][lane]
+                    goes_on[i] = aim_at_context(search, level + 1)
 
     cdef void score_lanes(
         self, const uint32_t** context, const uint32_t* outcomes, size_t count, Found* found,
@@ -274,52 +325,47 @@ cdef class Lookup:
     ) noexcept nogil:
         """Score up to LANES events. `found` is room for LANES of them at each level."""
         cdef const Level* segments[LANES]
-        cdef uint32_t[LANES] waiting
         cdef Search[LANES] searches
+        cdef Lane[LANES] lanes
         cdef Search* search
         cdef Found* here
-        cdef size_t active = 0, kept, i, event
+        cdef bint[LANES] goes_on
+        cdef size_t active, i, lane
         cdef int number
         cdef bint is_found
         if self.depth:
             self.find_contexts(context, outcomes, count, found, segments, matched)
-        for i in range(count):
-            log10[i] = 0
-            matched[i] = matched[i] if self.depth else 0
-            waiting[active] = i
-            active += matched[i] > 0
+        for lane in range(count):
+            prefetch(self.unigrams + outcomes[lane])
+            matched[lane] = matched[lane] if self.depth else 0
+            log10[lane], lanes[lane], goes_on[lane] = 0, lane, matched[lane] > 0
+        active = keep(lanes, goes_on, count, lanes)
         if self.unseen_backoff:
-            for i in range(count):
-                number = matched[i]
+            for lane in range(count):
+                number = matched[lane]
                 # A context ends at its first 0, whatever follows.
-                while outcomes[i] and number < self.depth and context[number][i]:
-                    log10[i] += self.unseen_backoff
+                while outcomes[lane] and number < self.depth and context[number][lane]:
+                    log10[lane] += self.unseen_backoff
                     number += 1
         while active:
             for i in range(active):
-                event = waiting[i]
-                number = matched[event] - 1
-                here, search = &found[number * LANES + event], &searches[i]
-                search[0] = Search(
-                    segments[event] + number, here.start, here.stop, 0, outcomes[event], event
-                )
-                aim(search, &search.level.entries, &self.outcomes)
-            kept = 0
+                lane = lanes[i]
+                number = matched[lane] - 1
+                here, search = &found[number * LANES + lane], &searches[lane]
+                search.start, search.stop, search.key = here.start, here.stop, outcomes[lane]
+                aim(search, &segments[lane][number].entries, &self.outcomes)
+            resolve(searches, lanes, active)
             for i in range(active):
-                search = &searches[i]
-                event = search.event
-                is_found = search.start < search.stop and find(search, &search.level.entries)
-                here = &found[(matched[event] - 1) * LANES + event]
-                log10[event] += either(
-                    is_found, value_at(&search.level.entries, search.slot), here.backoff
-                )
-                matched[event] -= not is_found
-                waiting[kept] = event
-                kept += (not is_found) & (matched[event] > 0)
-            active = kept
-        for i in range(count):
-            event = outcomes[i] * ((matched[i] == 0) & (outcomes[i] - 1 <= self.outcomes.span))
-            log10[i] += self.unigrams[event]
+                lane = lanes[i]
+                search, here = &searches[lane], &found[(matched[lane] - 1) * LANES + lane]
+                is_found = has_found(search)
+                log10[lane] += either(is_found, value_at(search.records, search.slot), here.backoff)
+                matched[lane] -= not is_found
+                goes_on[i] = (not is_found) & (matched[lane] > 0)
+            active = keep(lanes, goes_on, active, lanes)
+        for lane in range(count):
+            is_found = (matched[lane] > 0) | (outcomes[lane] - 1 > self.outcomes.span)
+            log10[lane] += self.unigrams[outcomes[lane] * (not is_found)]
 
 
 cdef inline float either(bint first, float one, float other) noexcept nogil:
@@ -337,7 +383,7 @@ cdef Level checked_level(
     cdef uint64_t entry_bits = layout[5], child_bits = layout[6]
     cdef uint32_t low = layout[7], high = layout[8]
     cdef Level level
-    if entry_bits > 32 or child_bits > 32:
+    if entry_bits > 28 or child_bits > 28:
         raise ValueError("an offset is too wide")
     level.contexts = checked_records(
         data, contexts_at, contexts, entry_bits + child_bits, symbols, codebooks
@@ -348,12 +394,11 @@ cdef Level checked_level(
     if bases_at > size or bases_at & 3 or bases_at + ((contexts >> BLOCK_SHIFT) + 1) * 8 > size:
         raise ValueError("a level lies outside the table")
     level.bases = <const uint32_t*>&data[bases_at]
-    level.child_offset_at = level.contexts.width - child_bits
-    level.entry_offset_at = level.child_offset_at - entry_bits
-    level.entry_offset_mask, level.child_offset_mask = mask_of(entry_bits), mask_of(child_bits)
-    level.key_ranges = [
-        key_range(1, symbols), key_range(low, symbols), key_range(1, high), key_range(low, high)
-    ]
+    level.offsets_at = level.contexts.key_bits + (8 if codebooks else 32)
+    level.entry_bits, level.children = entry_bits, 0
+    level.entry_mask, level.child_mask = mask_of(entry_bits), mask_of(child_bits)
+    level.key_ranges[0], level.key_ranges[1] = key_range(1, symbols), key_range(low, symbols)
+    level.key_ranges[2], level.key_ranges[3] = key_range(1, high), key_range(low, high)
     return level
 
 

@@ -4,13 +4,18 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 cdef enum:
-    BLOCK_SHIFT = 8  # contexts store their offsets relative to a base for each block of 256
+    BLOCK_SHIFT = 11  # contexts store their offsets relative to a base for each block of 2,048
 
 
 cdef inline uint32_t field_at(const uint8_t* records, uint64_t bit, uint32_t mask) noexcept nogil:
     cdef uint64_t window
     memcpy(&window, records + (bit >> 3), 8)
     return <uint32_t>(window >> (bit & 7)) & mask
+
+
+cdef inline uint64_t record_width(uint64_t bits, bint quantised) noexcept nogil:
+    """Records of whole bytes are quicker to search; a quantised table prefers to be small."""
+    return bits if quantised else (bits + 7) // 8 * 8
 
 
 cdef struct KeyRange:

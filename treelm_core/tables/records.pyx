@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t
 import numpy as np
 
 BLOCK = 1 << BLOCK_SHIFT
-PADDING = 96
+PADDING = 128
 """Zero bytes after the records, so that a lookup may read a few slots past the last one."""
 
 cdef enum:
@@ -56,9 +56,10 @@ def spread(
     return result, items
 
 
-def pack(fields, widths):
+def pack(fields, widths, bint quantised):
     """Records that hold each of the `fields` in so many bits, lowest bits first."""
-    cdef uint64_t count = len(fields[0]), width = sum(widths), i, bit, start = 0, window
+    cdef uint64_t count = len(fields[0]), width = record_width(sum(widths), quantised)
+    cdef uint64_t i, bit, start = 0, window
     result = np.zeros((count * width + 63) // 64 * 8 + PADDING, np.uint8)
     cdef uint64_t[::1] words = result.view(np.uint64)
     cdef const uint32_t[::1] values
@@ -75,9 +76,9 @@ def pack(fields, widths):
     return result
 
 
-def unpack(const uint8_t[::1] records, uint64_t count, widths):
+def unpack(const uint8_t[::1] records, uint64_t count, widths, bint quantised):
     """The fields of the first `count` records."""
-    cdef uint64_t width = sum(widths), i, start = 0
+    cdef uint64_t width = record_width(sum(widths), quantised), i, start = 0
     cdef uint32_t mask
     cdef uint32_t[::1] values
     if int(count) * int(width) // 8 + 8 > records.shape[0] or max(widths) > 32:

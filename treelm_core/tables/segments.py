@@ -42,6 +42,12 @@ class Shape:
     def value_bits(self) -> int:
         return 32 if self.codebooks is None else 8
 
+    def pack(self, fields: Sequence[Ids], widths: Sequence[int]) -> Bytes:
+        return pack(fields, widths, self.codebooks is not None)
+
+    def unpack(self, records: Bytes, count: int, widths: Sequence[int]) -> list[Ids]:
+        return unpack(records, count, widths, self.codebooks is not None)
+
     def books(self, level: int) -> tuple[Values | None, Values | None]:
         if self.codebooks is None:
             return None, None
@@ -79,9 +85,9 @@ def pack_segment(levels: Sequence[Weights], shape: Shape) -> tuple[list[Bytes], 
         widths = [int(steps.max()).bit_length() for steps in (entry_steps, child_steps)]
         layout = Layout(0, 0, 0, len(held), len(entry), widths[0], widths[1], low, high)
         arrays = [
-            pack([keys, backoffs, entry_steps, child_steps], shape.context_widths(number, layout)),
+            shape.pack([keys, backoffs, entry_steps, child_steps], shape.context_widths(number, layout)),
             np.column_stack([entry_bases, child_bases]).view(np.uint8).ravel(),
-            pack(
+            shape.pack(
                 [level.outcomes[entry], encode(level.log10, entry_book)[entry]], shape.entry_widths
             ),
         ]
@@ -105,12 +111,12 @@ def unpack_segment(data: Bytes, layouts: Sequence[Layout], shape: Shape) -> list
     for number, layout in enumerate(layouts):
         count = layout.contexts + 1
         widths = shape.context_widths(number, layout)
-        keys, backoffs, *steps = unpack(data[layout.contexts_at :], count, widths)
+        keys, backoffs, *steps = shape.unpack(data[layout.contexts_at :], count, widths)
         bases = data[layout.bases_at :][: -(-count // BLOCK) * 8].view(np.uint32).reshape(-1, 2)
         entry_groups, child_groups = np.repeat(bases, BLOCK, axis=0)[:count].T + np.array(
             steps, int
         )
-        outcomes, log10 = unpack(data[layout.entries_at :], layout.entries, shape.entry_widths)
+        outcomes, log10 = shape.unpack(data[layout.entries_at :], layout.entries, shape.entry_widths)
 
         is_real = _real_slots(keys[:-1], groups, shape.symbols[number])
         is_entry = _real_slots(outcomes, entry_groups, shape.symbols[-1])
