@@ -1,6 +1,6 @@
 """Table 1 of Gubbins and Vlachos 2013, from the stored parses of the Holmes novels.
 
-    python -m benchmarks.completion OUT QUESTIONS ANSWERS --work SCRATCH
+python -m benchmarks.completion OUT QUESTIONS ANSWERS --work SCRATCH
 """
 
 import argparse

@@ -59,8 +59,9 @@ def build(
     }
     kinds = [models] if isinstance(models, str) else models or ()
     recipe = Recipe.of(os.fspath(config) if config else None, kinds, options)
-    paths = map(os.fspath, [inputs] if isinstance(inputs, str | os.PathLike) else inputs)
-    names = launch(STAGES, list(paths), os.fspath(output), recipe, beam_options, Progress())
+    several = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    paths = [os.fspath(path) for path in several]
+    names = launch(STAGES, paths, os.fspath(output), recipe, beam_options, Progress())
     return {name: Path(output, "models", name) for name in names}
 
 

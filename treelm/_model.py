@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -81,15 +81,13 @@ class Model:
         """The log10 probability of each sentence."""
         if isinstance(sentences, str | bytes):
             raise TypeError("score_many takes several sentences; use score for one")
-        score: Callable[[Any], NDArray[np.float64]]
-        chunks: Iterator[Any]
         if isinstance(sentences, Trees):
-            score, chunks = self._score_trees, sentences._batch.slices(_TOKENS_AT_ONCE)
+            parts = in_threads(self._score_trees, sentences._batch.slices(_TOKENS_AT_ONCE), threads)
         else:
             remaining = iter(sentences)
             chunks = iter(lambda: list(itertools.islice(remaining, _SENTENCES_AT_ONCE)), [])
-            score = self._score_list
-        return np.concatenate([np.empty(0), *in_threads(score, chunks, threads)])
+            parts = in_threads(self._score_list, chunks, threads)
+        return np.concatenate([np.empty(0), *parts])
 
     def perplexity(self, sentence: Sentence) -> float:
         """The perplexity of one sentence, whose end counts as a token."""

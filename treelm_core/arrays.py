@@ -29,8 +29,11 @@ def owners(offsets: Offsets) -> Codes:
     return np.repeat(np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets))
 
 
-def members(offsets: Offsets, groups: Indices) -> tuple[Offsets, Offsets]:
+def members(offsets: Offsets, groups: Indices | slice) -> tuple[Offsets | slice, Offsets]:
     """The items of the chosen groups, and their new offsets."""
+    if isinstance(groups, slice):
+        bounds = offsets[groups.start : groups.stop + 1]
+        return slice(bounds[0], bounds[-1]), bounds - bounds[0]
     sizes = offsets[groups + 1] - offsets[groups]
     chosen = offsets_of(sizes)
     return np.arange(chosen[-1]) + np.repeat(offsets[groups] - chosen[:-1], sizes), chosen

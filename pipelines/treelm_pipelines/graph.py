@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import apache_beam as beam
-from apache_beam.typehints.decorators import no_annotations
 
 from treelm_core.stages.rounds import Round
 from treelm_pipelines.workers import host
@@ -15,6 +14,8 @@ _STATE = -1
 """The index under which a round's state travels beside its tasks."""
 
 Numbered = tuple[int, Any]
+_AnyRound = Any
+"""A `Round`. Beam checks annotations at run time, and cannot read those of generic classes."""
 
 
 @dataclass
@@ -46,9 +47,7 @@ def add_rounds(
         states |= f"{number} {round.title}" >> RunRound(round, host_key)
 
 
-# Beam would check these annotations at run time, and cannot read generic classes.
-@no_annotations
-def _plan(state: Any, round: Round[Any], host_key: str | None) -> Iterator[Numbered]:
+def _plan(state: Any, round: _AnyRound, host_key: str | None) -> Iterator[Numbered]:
     tasks = round.plan(state)
     host(host_key).begin(round.title, len(tasks))
     yield _STATE, state
@@ -64,8 +63,7 @@ def _work(item: tuple[int, Iterable[Any]], host_key: str | None) -> tuple[int, N
     return 0, (index, result)
 
 
-@no_annotations
-def _finish(group: tuple[int, Iterable[Numbered]], round: Round[Any], host_key: str | None) -> Any:
+def _finish(group: tuple[int, Iterable[Numbered]], round: _AnyRound, host_key: str | None) -> Any:
     by_index = dict(group[1])
     state, *results = (by_index[index] for index in sorted(by_index))
     return host(host_key).run(partial(round.finish, state, results))

@@ -1,5 +1,6 @@
 """Starts the stages of a build. Beam is imported only once there is work for it."""
 
+import re
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, closing
 from functools import partial
@@ -27,12 +28,15 @@ def launch(
     progress: Progress,
 ) -> list[str]:
     """Run the stages, and return the names of the models that were compiled."""
-    output = Output(Folder(folder))
+    for path in (*inputs, folder):
+        if re.match(r"(?!file:)\w+://", path):
+            raise TreelmError(f"{path} is not a local path. Mount the storage, or copy the files.")
+    output = Output(Folder(folder.removeprefix("file://")))
     if "parse" in stages and not inputs:
         raise TreelmError("there is no input. Name the corpus's files or folders.")
     if "parse" not in stages and not output.root.names():
         raise TreelmError(f"{folder} holds no build. First run: treelm parse INPUT... -o {folder}")
-    sources, hidden = find_sources(inputs, folder)
+    sources, hidden = find_sources(inputs, output.root.path)
     build = Build(output, recipe, partial(_open_runner, beam_options, progress), progress)
     with output.locked(), closing(build):
         if "parse" in stages:

@@ -39,7 +39,8 @@ def test_workers_shards_and_separate_stages_change_nothing(village_models, tmp_p
 def test_a_script_needs_no_main_guard_and_no_parser_and_prints_nothing(tmp_path):
     (tmp_path / "tokens.txt").write_text("a b c\n")
     (tmp_path / "script.py").write_text(
-        "import treelm\nprint(treelm.load(treelm.build('tokens.txt', 'out', ['ngram'])['ngram']).order)"
+        "import treelm\n"
+        "print(treelm.load(treelm.build('tokens.txt', 'out', ['ngram'])['ngram']).order)"
     )
     environment = os.environ | {"TREELM_PARSER": "absent"}
     result = subprocess.run(

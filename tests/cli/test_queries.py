@@ -140,5 +140,6 @@ def test_every_command_has_help_with_an_example():
 
     for name, command in commands.commands.items():
         assert f"treelm {name} " in command.help
-    program = "import sys, treelm._cli; sys.exit(bool({'apache_beam', 'spacy', 'pyarrow'} & set(sys.modules)))"
+    heavy = {"apache_beam", "spacy", "pyarrow"}
+    program = f"import sys, treelm._cli; sys.exit(bool({heavy} & set(sys.modules)))"
     subprocess.run([sys.executable, "-c", program], check=True)

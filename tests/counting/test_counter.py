@@ -73,7 +73,8 @@ def test_counts_are_legible_in_duckdb_and_pandas(tmp_path):
 
 
 def test_treelet_counts_spell_out_the_papers_example(tmp_path):
-    tree = "(S (NP (DT The) (NN index)) (VP (VBD fell) (NP (CD 109.85)) (NP-TMP (NNP Monday))) (. .))\n"
+    tree = "(S (NP (DT The) (NN index)) (VP (VBD fell) (NP (CD 109.85))"
+    tree += " (NP-TMP (NNP Monday))) (. .))\n"
     build_text(tmp_path, tree * 2, "treelet")
     verb_rule = "VP-VBD^S -> VBD CD-DC NNTP"
     assert (

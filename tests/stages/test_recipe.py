@@ -27,7 +27,8 @@ def test_holmes_is_the_dependency_papers_set_up():
 
 
 def test_flags_override_a_models_settings_which_override_the_top(tmp_path):
-    text = 'min-count = 2\norder = 2\n[models.big]\nkind = "ngram"\norder = 7\nmin_count = 3\n[models.dep]\n'
+    text = "min-count = 2\norder = 2\n"
+    text += '[models.big]\nkind = "ngram"\norder = 7\nmin_count = 3\n[models.dep]\n'
     models = recipe(tmp_path, text, min_count=4, lowercase=None).models
     assert models == {
         "big": Settings("ngram", 7, min_count=4),

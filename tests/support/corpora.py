@@ -63,7 +63,7 @@ def ptb(trees):
 
 
 def leaves(tree):
-    label, below = tree
+    below = tree[1]
     return [tree] if isinstance(below, str) else [leaf for child in below for leaf in leaves(child)]
 
 

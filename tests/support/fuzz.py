@@ -1,4 +1,4 @@
-"""Damages a model again and again and queries it: python -m tests.support.fuzz MODEL SCRATCH RUNS"""
+"""Queries ever new damaged copies of a model: python -m tests.support.fuzz MODEL SCRATCH RUNS"""
 
 import random
 import shutil

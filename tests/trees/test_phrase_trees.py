@@ -36,13 +36,19 @@ FIGURE_2 = (
 
 
 def test_the_papers_figures_from_treebank_trees():
-    assert FIGURE_1 == from_penn(
-        "( (S (NP-SBJ (DT The) (NN index)) (VP (VBD fell) (NP-EXT (CD 109.85))"
-        " (NP-TMP (NNP Monday))) (. .)) )"
+    assert (
+        from_penn(
+            "( (S (NP-SBJ (DT The) (NN index)) (VP (VBD fell) (NP-EXT (CD 109.85))"
+            " (NP-TMP (NNP Monday))) (. .)) )"
+        )
+        == FIGURE_1
     )
-    assert FIGURE_2 == from_penn(
-        "( (S (NP-SBJ (PRP He)) (VP (VB reset) (NP (JJ opening) (NNS arguments))"
-        " (PP-TMP (IN for) (NP (NN today)))) (. .)) )"
+    assert (
+        from_penn(
+            "( (S (NP-SBJ (PRP He)) (VP (VB reset) (NP (JJ opening) (NNS arguments))"
+            " (PP-TMP (IN for) (NP (NN today)))) (. .)) )"
+        )
+        == FIGURE_2
     )
 
 
@@ -79,7 +85,8 @@ def test_the_papers_figures_from_dependencies(figure, parse):
         ),
         (
             "(NP (NP (DT a) (NN dog)) (CC or) (NP (CD 1984) (NNS months)))",
-            "(NP-NN^ROOT (NP-NN (DT-a a) (NN dog)) (CC-or or) (NP-NNTS (CD-YR 1984) (NNTS months)))",
+            "(NP-NN^ROOT (NP-NN (DT-a a) (NN dog)) (CC-or or)"
+            " (NP-NNTS (CD-YR 1984) (NNTS months)))",
         ),
         (
             "(S (NP (PRP it)) (VP (MD will) (VP (VB be) (VP (VBG going)))))",

@@ -1,4 +1,4 @@
-"""The options that several commands share. One that is not given is None, so a config can set it."""
+"""Options that several commands share. One that is not given is None, so a config can set it."""
 
 from collections.abc import Callable
 from typing import Any

@@ -92,7 +92,7 @@ def unpack(name: str, stream: Stream, depth: int = 0) -> Iterator[tuple[str, Str
         return
     try:
         for member_name, member in members:
-            unpacked = io.BufferedReader(_Unpacked(member_name, member), 1 << 16)
+            unpacked: Stream = io.BufferedReader(_Unpacked(member_name, member), 1 << 16)
             yield from unpack(member_name, unpacked, depth + 1)
     except _DAMAGE as error:
         raise _damaged(name, str(error)) from None

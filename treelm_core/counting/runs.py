@@ -115,7 +115,7 @@ def read_blocks(folder: Folder, name: str, offsets: Offsets, width: int) -> Tupl
 
 def _encode(block: Tuples) -> bytes:
     # Column by column, since the leading columns of sorted rows are long repeats.
-    arrays = [block.counts, block.rows.T]
+    arrays: list[np.ndarray] = [block.counts, block.rows.T]
     if block.names is not None:
         arrays = [block.names.offsets, *arrays, block.names.data]
     plain = b"".join(array.tobytes() for array in arrays)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from treelm_core.arrays import Counts, Floats, Ids, offsets_of, sums_by
+from treelm_core.arrays import Counts, Floats, Ids, Mask, offsets_of, sums_by
 from treelm_core.counting.tuples import Key, Tuples, common_prefix
 from treelm_core.estimation.levels import NEVER, Level, Weights, levels_of
 from treelm_core.estimation.smoothing import LARGEST_TALLIED, Seen, Smoothing
@@ -145,7 +145,8 @@ class Estimator:
         levels = levels_of(tuples.rows)
         counted = _count_levels(levels, tuples.counts, borders, self.smoothing)
         probabilities = lowest(levels[0].outcomes)
-        result, kept_contexts = [], None
+        result = []
+        kept_contexts: Mask | None = None
         for number, level in list(enumerate(levels))[1:]:
             raw, adjusted = counted[number]
             for context, span in borders.groups(number, level):

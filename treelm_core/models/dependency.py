@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from treelm_core.arrays import Ids
-from treelm_core.models.kind import Chain, Events, Kind, Slot, numbered
+from treelm_core.models.kind import Chain, Events, Kind, Reserved, Slot, numbered
 from treelm_core.models.lexicon import WORDS, Lexicon, Words
 from treelm_core.symbols.column import Column
 from treelm_core.symbols.reserved import ROOT
@@ -22,7 +22,7 @@ class Dependency(Kind):
         "A dependency model gives the probability of the words given their tree, "
         "which cannot be compared with an n-gram model's."
     )
-    reserved: ClassVar = {WORDS: (ROOT,)}
+    reserved: ClassVar[Reserved] = {WORDS: (ROOT,)}
     steps_alphabet = WORDS
 
     @property

@@ -18,6 +18,7 @@ from treelm_core.tables.table import Table
 from treelm_core.trees.batch import TreeBatch
 
 Tables = Mapping[str, Table]
+Reserved = Mapping[str, tuple[str, ...]]
 
 
 class Slot(NamedTuple):
@@ -75,7 +76,7 @@ class Kind(ABC):
     transforms_trees: ClassVar[bool] = False
     caveat: ClassVar[str | None] = None
     """Why its score is not simply the probability of the sentence."""
-    reserved: ClassVar[Mapping[str, tuple[str, ...]]]
+    reserved: ClassVar[Reserved]
     """Each alphabet that the chains use, with the symbols that it always has besides <unk>."""
 
     @classmethod

@@ -26,7 +26,7 @@ class Words:
 
     @property
     def ids(self) -> Ids:
-        return self.ids_by_value[self.column.codes]
+        return self.ids_by_value.take(self.column.codes)
 
     @property
     def is_unknown(self) -> Mask:
@@ -79,7 +79,7 @@ class Lexicon:
         return ids
 
     def encode(self, alphabet: str, column: Column) -> Ids:
-        return self.find(alphabet, column.values)[column.codes]
+        return self.find(alphabet, column.values).take(column.codes)
 
     def id_of(self, alphabet: str, symbol: str) -> int:
         return int(self.find(alphabet, Strings.of([symbol]))[0])

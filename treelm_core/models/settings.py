@@ -17,7 +17,9 @@ class Settings:
 
     @staticmethod
     def from_json(fields: dict[str, Any]) -> "Settings":
-        return Settings(**{k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()})
+        lists = {key: tuple(value) for key, value in fields.items() if isinstance(value, list)}
+        fields = {**fields, **lists}
+        return Settings(**fields)
 
     def for_counting(self) -> dict[str, Any]:
         """The settings on which the counts depend."""

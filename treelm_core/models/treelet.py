@@ -4,6 +4,7 @@ A tree's probability is the product of its rules' yields, each given the rule ab
 words, each given its place in its rule and the two words before it.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -141,7 +142,7 @@ def _child_by_child(events: dict[str, Events], tables: Tables) -> Floats:
         for chain in (CHILDREN, ANY_CHILDREN)
     )
     mixed: Floats = np.logaddexp(given_parent + np.log(LAMBDA), regardless + np.log(1 - LAMBDA))
-    return mixed / np.log(10)
+    return mixed / math.log(10)
 
 
 class Treelet(Kind):

@@ -92,7 +92,8 @@ def model_manifest(folder: Folder) -> Manifest:
             )
         cause = f"it has no {MANIFEST}" if os.path.isdir(folder.path) else "there is no such folder"
         raise TreelmError(
-            f"{folder} is not a treelm model: {cause}. Name a whole copy of a folder OUT/models/NAME."
+            f"{folder} is not a treelm model: {cause}. "
+            "Name a whole copy of a folder OUT/models/NAME."
         )
     return read_manifest(folder, "model")
 

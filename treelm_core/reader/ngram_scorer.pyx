@@ -44,7 +44,8 @@ cdef class NgramScorer:
     cdef bint lowercase, verbatim
 
     def __cinit__(
-        self, Lookup lookup not None, Alphabet alphabet not None, ids, lowercase, verbatim, odd_word_id
+        self, Lookup lookup not None, Alphabet alphabet not None, ids, lowercase, verbatim,
+        odd_word_id
     ):
         """`ids` are those of <s>, </s> and <unk>."""
         self.lookup, self.alphabet, self.odd_word_id = lookup, alphabet, odd_word_id
@@ -92,7 +93,9 @@ cdef class NgramScorer:
         finally:
             free(stream.found)
 
-    cdef int run(self, Stream* stream, const Span* texts, size_t count, bint bos, bint eos) except -1 nogil:
+    cdef int run(
+        self, Stream* stream, const Span* texts, size_t count, bint bos, bint eos
+    ) except -1 nogil:
         cdef Span rest, word
         cdef size_t i
         cdef bint wide = not self.verbatim
@@ -152,7 +155,8 @@ cdef class NgramScorer:
         if word.start[0] not in b"<\\" and not memchr(word.start, 0xE2, word.size):
             return self.unknown
         with gil:
-            return self.odd_word_id((<const char*>word.start)[: word.size].decode("utf-8", "replace"))
+            text = (<const char*>word.start)[: word.size].decode("utf-8", "replace")
+            return self.odd_word_id(text)
 
 
 cdef Span span_of_text(text) except *:

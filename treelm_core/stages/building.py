@@ -29,6 +29,7 @@ from treelm_core.storage.manifest import (
 
 log = logging.getLogger("treelm")
 _LISTED = 20
+_UP_TO_DATE = "up to date"
 
 
 @dataclass
@@ -67,7 +68,7 @@ class Build:
         if any(source.path in earlier_paths for source in sources):
             need_trees |= all(shard["trees"] for shard in earlier["shards"])
         key = fingerprint(list(map(astuple, sources)), hidden, asdict(recipe.reading), need_trees)
-        took = "up to date"
+        took = _UP_TO_DATE
         if not (earlier.get("key") == key and self._parses_stand(earlier)):
             packs = parse.pack_sources(sources, self.output)
             job = parse.ParseJob(
@@ -79,11 +80,10 @@ class Build:
         manifest = read_manifest(folder, "parsed")
         _report_reading(manifest, f"{folder / parse.REJECTS}")
         shards, corpus = len(manifest["shards"]), manifest["corpus"]
-        reused = shards - manifest["newly_parsed"] if took != "up to date" else 0
-        log.info(
-            f"parse: {corpus['sentences']:,} sentences, {corpus['tokens']:,} tokens, "
-            f"{shards:,} shard{'s' * (shards > 1)}{f' ({reused:,} reused)' if reused else ''}, {took}"
-        )
+        size = f"{corpus['sentences']:,} sentences, {corpus['tokens']:,} tokens, {shards:,} shard"
+        reused = shards - manifest["newly_parsed"] if took != _UP_TO_DATE else 0
+        size += "s" * (shards > 1) + f" ({reused:,} reused)" * bool(reused)
+        log.info(f"parse: {size}, {took}")
 
     def _parses_stand(self, earlier: Manifest) -> bool:
         digest = earlier["parser_digest"]
@@ -113,7 +113,7 @@ class Build:
         folder, budget = self.output.counts(name), self.recipe.budget
         shards = sorted(shard["name"] for shard in parsed["shards"])
         key = fingerprint(shards, parsed["corpus"], settings.for_counting())
-        earlier, took = earlier_manifest(folder, "counts"), "up to date"
+        earlier, took = earlier_manifest(folder, "counts"), _UP_TO_DATE
         if earlier.get("key") == key and all(map(folder.has, count.stored_names(earlier))):
             # A later compile without options goes by the settings that were asked for last.
             if Settings.from_json(earlier["settings"]) != settings:
@@ -136,7 +136,8 @@ class Build:
         if missing or not names:
             models = f" of {', '.join(missing)}" if missing else ""
             raise TreelmError(
-                f"{self.output.root} holds no counts{models}. First run: treelm count {self.output.root}"
+                f"{self.output.root} holds no counts{models}. "
+                f"First run: treelm count {self.output.root}"
             )
         for name in names:
             counts = read_manifest(self.output.counts(name), "counts")
@@ -152,7 +153,7 @@ class Build:
         return names
 
     def _compile(self, name: str, settings: Settings, counts: Manifest) -> None:
-        folder, took = self.output.model(name), "up to date"
+        folder, took = self.output.model(name), _UP_TO_DATE
         key = fingerprint(counts["key"], vars(settings))
         if not self._model_stands(name, key):
             job = compile.CompileJob(self.output, name, settings, counts, key)

@@ -51,6 +51,7 @@ class Output:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 raise TreelmError(
-                    f"another build is writing to {self.root}. Wait for it, or choose another folder."
+                    f"another build is writing to {self.root}. "
+                    "Wait for it, or choose another folder."
                 ) from None
             yield

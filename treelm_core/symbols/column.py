@@ -10,10 +10,15 @@ from numpy.typing import DTypeLike, NDArray
 from treelm_core.arrays import Codes, Counts, Indices, Mask, Offsets
 from treelm_core.symbols.strings import Strings, distinct, join
 
+_FEW_VALUES = 128
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Row `i` is `values[codes[i]]`. Python code runs once a value, never once a row."""
+    """Row `i` is `values[codes[i]]`. Python code runs once a value, never once a row.
+
+    A value may stand in `values` more than once, or be used by no row.
+    """
 
     codes: Codes
     values: Strings
@@ -34,7 +39,7 @@ class Column:
 
     @staticmethod
     def stack(columns: Sequence["Column"]) -> "Column":
-        """Like `concatenate`, but quicker, as a value may then stand in `values` twice."""
+        """Like `concatenate`, but quicker, as it does not merge equal values."""
         starts = np.cumsum([0, *(len(column.values) for column in columns[:-1])], dtype=np.int32)
         codes = [column.codes + start for column, start in zip(columns, starts, strict=True)]
         return Column(np.concatenate(codes), Strings.concatenate([c.values for c in columns]))
@@ -48,19 +53,23 @@ class Column:
 
     def at(self, rows: Indices, otherwise: str | None = None) -> "Column":
         """The chosen rows. Row -1 has the value `otherwise`."""
-        column = self if otherwise is None else Column.stack([self, Column.repeated(otherwise, 1)])
-        return Column(column.codes[rows], column.values)
+        if otherwise is None:
+            return Column(self.codes.take(rows), self.values)
+        codes = np.append(self.codes, np.int32(len(self.values))).take(rows)
+        return Column(codes, Strings.concatenate([self.values, Strings.of([otherwise])]))
 
     def take(self, rows: Indices | Mask | slice) -> "Column":
-        """The chosen rows, with only the values that they use."""
+        """The chosen rows, without the values that they do not use unless those are few."""
         codes = self.codes[rows]
+        if len(self.values) <= min(_FEW_VALUES, len(codes) // 16):
+            return Column(codes, self.values)
         if len(codes) * 16 < len(self.values):
-            used, codes = np.unique(codes, return_inverse=True)
-            return Column(codes.astype(np.int32), self.values.take(used))
+            used, inverse = np.unique(codes, return_inverse=True)
+            return Column(inverse.astype(np.int32), self.values.take(used))
         is_used = np.zeros(len(self.values), bool)
         is_used[codes] = True
         renumbered = np.cumsum(is_used, dtype=np.int32) - np.int32(1)
-        return Column(renumbered[codes], self.values.take(np.flatnonzero(is_used)))
+        return Column(renumbered.take(codes), self.values.take(np.flatnonzero(is_used)))
 
     def counts(self) -> Counts:
         """How often each value occurs."""
@@ -68,11 +77,13 @@ class Column:
 
     def each(self, describe: Callable[[str], object], dtype: DTypeLike) -> NDArray[Any]:
         """What `describe` says of each row."""
-        return np.array([describe(value) for value in self.values.tolist()], dtype)[self.codes]
+        return np.array([describe(value) for value in self.values.tolist()], dtype).take(
+            self.codes, 0
+        )
 
     def renamed(self, rename: Callable[[str], str]) -> "Column":
         names = Column.of(map(rename, self.values.tolist()))
-        return Column(names.codes[self.codes], names.values)
+        return Column(names.codes.take(self.codes), names.values)
 
     def replaced(self, rows: Indices | Mask, replacements: "Column") -> "Column":
         codes = self.codes.copy()
@@ -86,7 +97,10 @@ class Column:
     @staticmethod
     def zipped(columns: Sequence["Column"], separator: str) -> "Column":
         """The columns joined row by row."""
-        stacked, width = Column.stack(columns), len(columns)
-        codes = stacked.codes.reshape(width, -1).T.ravel()
-        offsets = np.arange(0, len(codes) + 1, width)
-        return Column(codes, stacked.values).joined(offsets, separator)
+        codes, start = np.empty((len(columns[0]), len(columns)), np.int32), 0
+        for place, column in enumerate(columns):
+            np.add(column.codes, start, out=codes[:, place])
+            start += len(column.values)
+        values = Strings.concatenate([column.values for column in columns])
+        offsets = np.arange(0, codes.size + 1, len(columns))
+        return Column(codes.ravel(), values).joined(offsets, separator)

@@ -61,3 +61,4 @@ cdef class Interner:
 
 
 cdef object copy_out(const void* start, size_t count, dtype)
+cdef Strings strings_from(const string& text, const vector[int64_t]& bounds)

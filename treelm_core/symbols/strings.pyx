@@ -14,6 +14,11 @@ cdef object copy_out(const void* start, size_t count, dtype):
     return array
 
 
+cdef Strings strings_from(const string& text, const vector[int64_t]& bounds):
+    offsets = copy_out(bounds.const_data(), bounds.size(), np.int64)
+    return Strings(offsets, copy_out(text.data(), text.size(), np.uint8))
+
+
 @cython.final
 cdef class Strings:
     def __cinit__(self, offsets, data):
@@ -134,29 +139,33 @@ cdef class Interner:
         return 0
 
     cdef tuple finish(self):
-        values = Strings(
-            copy_out(self.bounds.data(), self.bounds.size(), np.int64),
-            copy_out(self.text.data(), self.text.size(), np.uint8),
-        )
+        values = strings_from(self.text, self.bounds)
         return copy_out(self.codes.data(), self.codes.size(), np.int32), values
 
 
+@cython.boundscheck(False)
 def join(Strings names, const int32_t[::1] codes, const int64_t[::1] offsets, bytes separator):
     """Join each group of names into one string; return the codes and values of the results."""
-    cdef Interner joined = Interner()
+    cdef Interner groups = Interner()
     cdef string text, between = separator
-    cdef int64_t group, i
+    cdef vector[int64_t] bounds = [0]
+    cdef int64_t group, start, stop, i
     cdef Span name
     with nogil:
         for group in range(offsets.shape[0] - 1):
-            text.clear()
-            for i in range(offsets[group], offsets[group + 1]):
-                if i > offsets[group]:
-                    text.append(between)
-                name = names.at(codes[i])
-                text.append(<const char*>name.start, name.size)
-            joined.add(span_of(text))
-    return joined.finish()
+            start, stop = offsets[group], offsets[group + 1]
+            if not 0 <= start <= stop <= codes.shape[0]:
+                raise ValueError("a group lies outside its column")
+            # Groups repeat, and comparing their codes is quicker than spelling them again.
+            groups.add(Span(<const uint8_t*>&codes[0] + 4 * start, 4 * (stop - start)))
+            if groups.bounds.size() > bounds.size():
+                for i in range(start, stop):
+                    if i > start:
+                        text.append(between)
+                    name = names.at(codes[i])
+                    text.append(<const char*>name.start, name.size)
+                bounds.push_back(text.size())
+    return copy_out(groups.codes.data(), groups.codes.size(), np.int32), strings_from(text, bounds)
 
 
 def distinct(Strings strings):

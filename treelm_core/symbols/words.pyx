@@ -5,7 +5,7 @@ from libc.string cimport memchr
 from libcpp.string cimport string
 from libcpp.vector cimport vector
 
-from treelm_core.symbols.strings cimport Interner, Strings, copy_out
+from treelm_core.symbols.strings cimport Interner, Strings, copy_out, strings_from
 
 import re
 from unicodedata import normalize
@@ -80,10 +80,7 @@ def spell(Strings words, bint lowercase):
             symbol = _SPACE.sub("\N{NO-BREAK SPACE}", normalize("NFC", words[i]))
             text.append(<string>escape(symbol.lower() if lowercase else symbol).encode())
         offsets.push_back(text.size())
-    return Strings(
-        copy_out(offsets.data(), offsets.size(), np.int64),
-        copy_out(text.data(), text.size(), np.uint8),
-    )
+    return strings_from(text, offsets)
 
 
 cdef bint is_plain(Span word) noexcept:

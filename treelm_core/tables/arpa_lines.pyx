@@ -15,7 +15,7 @@ cdef double LOG_OF_ZERO = -99
 
 
 def parse(bytes text, int order):
-    """Return the words' codes and values, log10, backoffs and lines; and the first bad line or -1."""
+    """Return the words' codes and values, log10, backoffs, lines, and the first bad line or -1."""
     cdef Interner words = Interner()
     cdef vector[float] log10, backoffs
     cdef vector[int64_t] lines
@@ -64,7 +64,9 @@ cdef double number_in(Span field):
     return LOG_OF_ZERO if value < -1e30 else value
 
 
-def format_lines(const uint32_t[:, :] ids, list names, const float[:] log10, const float[:] backoffs):
+def format_lines(
+    const uint32_t[:, :] ids, list names, const float[:] log10, const float[:] backoffs
+):
     """A line for each row of ids, spelt by the `names` of each column. `backoffs` may be None."""
     cdef string text
     cdef Span name

@@ -88,8 +88,10 @@ cdef inline void move_on(Search* search) noexcept nogil:
     search.address = records.start + (<uint64_t>search.slot * records.width >> 3)
 
 
-cdef inline size_t keep(const Lane* lanes, const bint* wanted, size_t count, Lane* kept) noexcept nogil:
-    """A loop of its own, since later loads may have to wait for a store whose place is unknown."""
+cdef inline size_t keep(
+    const Lane* lanes, const bint* wanted, size_t count, Lane* kept
+) noexcept nogil:
+    """List the wanted lanes, without a branch, and say how many they are."""
     cdef size_t i, size = 0
     for i in range(count):
         kept[size] = lanes[i]
@@ -148,11 +150,12 @@ cdef Records checked_records(
     const float* codebook
 ) except *:
     cdef uint64_t size = data.shape[0], key_bits = int(symbols).bit_length()
-    width = record_width(width + key_bits + (8 if codebook else 32), codebook != NULL)
+    cdef uint64_t value_bits = 8 if codebook else 32
+    width = record_width(key_bits + value_bits + width, codebook != NULL)
     if at > size or count >> 31 or at + (count + WINDOW) * width // 8 + 8 > size:
         raise ValueError("a level lies outside the table")
     return Records(
-        &data[at], codebook, count, width, key_bits, mask_of(key_bits), mask_of(8 if codebook else 32)
+        &data[at], codebook, count, width, key_bits, mask_of(key_bits), mask_of(value_bits)
     )
 
 
@@ -251,7 +254,9 @@ cdef class Lookup:
         cdef uint32_t number, i
         cdef Found found
         if self.depth:
-            self.find_contexts(columns.context.data(), NULL, 1, columns.found.data(), &segment, &depth)
+            self.find_contexts(
+                columns.context.data(), NULL, 1, columns.found.data(), &segment, &depth
+            )
         result = []
         for number in range(depth):
             found, records = columns.found[number * LANES], &segment[number].entries
@@ -297,7 +302,7 @@ cdef class Lookup:
             level, search = self.segment_of(context, lane), &searches[lane]
             segments[lane], depths[lane], lanes[lane] = level, 0, lane
             search.start, search.stop, search.key = 0, level.contexts.count, context[0][lane]
-            goes_on[lane] = aim_at_context(search, level) & (outcomes == NULL or outcomes[lane] != 0)
+            goes_on[lane] = aim_at_context(search, level) & (not outcomes or outcomes[lane] != 0)
         for number in range(self.depth):
             active = keep(lanes, goes_on, active, lanes)
             resolve(searches, lanes, active)
@@ -311,7 +316,9 @@ cdef class Lookup:
                 search, level = &searches[lane], segments[lane] + number
                 first, last = offsets_at(level, search.slot), offsets_at(level, search.slot + 1)
                 found[number * LANES + lane] = Found(
-                    first.entry, max(first.entry, last.entry), value_at(&level.contexts, search.slot)
+                    first.entry,
+                    max(first.entry, last.entry),
+                    value_at(&level.contexts, search.slot),
                 )
                 depths[lane] = number + 1
                 if number + 1 < self.depth:

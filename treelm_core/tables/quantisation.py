@@ -54,7 +54,7 @@ def _codebook(parts: Iterable[Histogram]) -> Values:
         weights = np.bincount(cells, counts[used])
         centres = np.bincount(cells, counts[used] * used)[weights > 0] / weights[weights > 0]
     padded = np.pad(centres, (0, CODES - len(centres)), mode="edge")
-    return ((padded + _LOWEST) / _STEPS).astype(np.float32)
+    return np.asarray((padded + _LOWEST) / _STEPS, np.float32)
 
 
 def encode(values: Values, book: Values | None) -> Ids:

@@ -20,7 +20,7 @@ def spread(
     uint32_t first_low,
     uint32_t last_high,
 ):
-    """Give each group's sorted keys slots near their homes; return slot offsets and each slot's key.
+    """Put each group's sorted keys near their homes; return slot offsets and each slot's item.
 
     A large group gets a quarter more slots than keys. A spare slot repeats the key after it, so the
     slots stay sorted and the last of equal slots is the real one. The keys run from 1 to `symbols`,

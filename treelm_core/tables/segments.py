@@ -84,15 +84,15 @@ def pack_segment(levels: Sequence[Weights], shape: Shape) -> tuple[list[Bytes], 
         backoffs = np.append(encode(level.backoffs, backoff_book), np.uint32(0))[bounded]
         widths = [int(steps.max()).bit_length() for steps in (entry_steps, child_steps)]
         layout = Layout(0, 0, 0, len(held), len(entry), widths[0], widths[1], low, high)
+        contexts = [keys, backoffs, entry_steps, child_steps]
+        entries = [level.outcomes[entry], encode(level.log10, entry_book)[entry]]
         arrays = [
-            shape.pack([keys, backoffs, entry_steps, child_steps], shape.context_widths(number, layout)),
+            shape.pack(contexts, shape.context_widths(number, layout)),
             np.column_stack([entry_bases, child_bases]).view(np.uint8).ravel(),
-            shape.pack(
-                [level.outcomes[entry], encode(level.log10, entry_book)[entry]], shape.entry_widths
-            ),
+            shape.pack(entries, shape.entry_widths),
         ]
-        places = offsets_of(np.array([len(piece) for piece in pieces + arrays]))[-4:-1]
-        layouts.append(Layout(*places.tolist(), *layout[3:]))
+        layout = layout._replace(bases_at=len(arrays[0]), entries_at=sum(map(len, arrays[:2])))
+        layouts.append(layout.moved(sum(map(len, pieces))))
         pieces += arrays
         child_offsets = slot_groups
     return pieces, layouts[::-1]
@@ -116,7 +116,9 @@ def unpack_segment(data: Bytes, layouts: Sequence[Layout], shape: Shape) -> list
         entry_groups, child_groups = np.repeat(bases, BLOCK, axis=0)[:count].T + np.array(
             steps, int
         )
-        outcomes, log10 = shape.unpack(data[layout.entries_at :], layout.entries, shape.entry_widths)
+        outcomes, log10 = shape.unpack(
+            data[layout.entries_at :], layout.entries, shape.entry_widths
+        )
 
         is_real = _real_slots(keys[:-1], groups, shape.symbols[number])
         is_entry = _real_slots(outcomes, entry_groups, shape.symbols[-1])

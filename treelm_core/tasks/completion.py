@@ -13,7 +13,7 @@ _QUESTIONS_AT_ONCE = 100
 
 
 def complete(engine: Engine, questions: list[Question], format: str) -> Iterator[dict[str, Any]]:
-    """The choice for each question (Gubbins and Vlachos 2013, section 4). A tie goes to the first."""
+    """Each question's choice (Gubbins and Vlachos 2013, section 4). A tie goes to the first."""
     for start in range(0, len(questions), _QUESTIONS_AT_ONCE):
         chunk = questions[start : start + _QUESTIONS_AT_ONCE]
         sentences = [option.sentence for question in chunk for option in question.options]

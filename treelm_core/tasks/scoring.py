@@ -57,7 +57,10 @@ def perplexity(engine: Engine, batches: Iterable[Sentences], source: str) -> Ite
         raise TreelmError(f"{source} has no sentences, so it has no perplexity. Check the path.")
     return {
         "perplexity": 10 ** (-log10 / (tokens + sentences)),
-        **{"log10": log10, "sentences": sentences, "tokens": tokens, "oov": oov},
+        "log10": log10,
+        "sentences": sentences,
+        "tokens": tokens,
+        "oov": oov,
         **({"note": engine.kind.caveat} if engine.kind.caveat else {}),
     }
 

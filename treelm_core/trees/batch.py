@@ -101,7 +101,7 @@ class TreeBatch:
         words, bounds = self.words.tolist(), self.offsets.tolist()
         return [words[bounds[i] : bounds[i + 1]] for i in range(len(self))]
 
-    def take(self, sentences: Indices) -> "TreeBatch":
+    def take(self, sentences: Indices | slice) -> "TreeBatch":
         rows, offsets = members(self.offsets, sentences)
         parse, brackets = self.parse, self.brackets
         if parse:
@@ -118,4 +118,4 @@ class TreeBatch:
             yield self
             return
         cuts = np.flatnonzero(np.diff(self.offsets[:-1] // tokens)) + 1
-        yield from map(self.take, np.split(np.arange(len(self)), cuts))
+        yield from map(self.take, map(slice, [0, *cuts], [*cuts, len(self)]))

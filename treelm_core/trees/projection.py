@@ -36,7 +36,8 @@ _ROLE_NAMES = {
     Role.PUNCTUATION: "punct",
     Role.CLAUSE: "root ccomp xcomp advcl acl pcomp parataxis",
     Role.RELATIVE_CLAUSE: "relcl acl:relcl advcl:relcl",
-    Role.MODIFIER: "det predet amod compound nummod quantmod flat fixed goeswith preconj cc:preconj",
+    Role.MODIFIER: "det predet amod compound nummod quantmod flat fixed goeswith preconj"
+    " cc:preconj",
     Role.ADVERBIAL: "advmod neg",
 }
 _TAGS = {name: tag for tag, names in _TAG_NAMES.items() for name in names.split()}

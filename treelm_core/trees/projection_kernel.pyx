@@ -205,7 +205,7 @@ cdef class Projector:
 
     cdef int emit(self, int32_t first_word) except -1 nogil:
         """Write the nodes in preorder: by first word, and among those the latest made first."""
-        cdef int32_t count = self.nodes.size(), root = self.out_parents.size(), node, at
+        cdef int32_t count = self.nodes.size(), root = self.out_parents.size(), node, at, parent
         cdef Node* nodes = self.nodes.data()
         self.place.assign(self.size + 1, 0)
         self.rank.resize(count)
@@ -219,7 +219,8 @@ cdef class Projector:
         for node in range(count - 1, -1, -1):
             at = self.rank[node] = root + 1 + self.place[nodes[node].start]
             self.place[nodes[node].start] += 1
-            self.out_parents[at] = self.rank[nodes[node].parent] if nodes[node].parent >= 0 else root
+            parent = nodes[node].parent
+            self.out_parents[at] = self.rank[parent] if parent >= 0 else root
             self.out_heads[at] = first_word + nodes[node].head
             self.out_categories[at] = nodes[node].category
         for node in range(self.size):

@@ -105,11 +105,12 @@ cdef class Forest:
         )
 
     cdef int count_children(self, int kinds) except -1 nogil:
-        cdef int32_t node
+        cdef int32_t node, counts
         self.tally.assign(self.size, 0)
         for node in range(self.size):
             if self.parents[node] >= 0:
-                self.tally[self.parents[node]] += kinds >> self.kinds[node] & 1 & ~self.deleted[node]
+                counts = (kinds >> self.kinds[node] & 1) & (self.deleted[node] == 0)
+                self.tally[self.parents[node]] += counts
         return 0
 
     cdef void reattach(self) noexcept nogil:

@@ -1,0 +1,72 @@
+"""The state of one model's counting."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from treelm_core.counting.runs import Run
+from treelm_core.models.kind import Kind
+from treelm_core.models.lexicon import Lexicon
+from treelm_core.models.registry import kind_of
+from treelm_core.models.settings import Settings
+from treelm_core.reader.files import open_lexicon
+from treelm_core.stages.budget import Budget
+from treelm_core.stages.output import Output
+from treelm_core.stages.parsed import Batch, batches
+from treelm_core.storage.folder import Folder
+from treelm_core.storage.manifest import Manifest
+
+Streams = dict[str, list[Run]]
+"""The runs of each alphabet or chain that is being counted."""
+T = TypeVar("T")
+
+SYMBOL_WIDTH = 8
+"""A symbol with its name takes about as much memory as a row of so many ids."""
+
+
+@dataclass(frozen=True)
+class CountJob:
+    output: Output
+    name: str
+    settings: Settings
+    budget: Budget
+    parsed: Manifest
+    key: str
+    alphabets: dict[str, Any] = field(default_factory=dict)
+    streams: Streams = field(default_factory=dict)
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.settings)
+
+    @property
+    def folder(self) -> Folder:
+        return self.output.counts(self.name)
+
+    @property
+    def batch_tokens(self) -> int:
+        # A tree model holds all of its chains' events, and the trees, at once.
+        width = sum(len(chain.slots) for chain in self.kind.chains)
+        return self.budget.rows(
+            max(width // 2, self.kind.order, 4), self.parsed["corpus"]["tokens"]
+        )
+
+    @property
+    def batches(self) -> list[Batch]:
+        return batches(self.parsed["shards"], self.batch_tokens)
+
+    def rows(self, runs: list[Run], width: int | None = None) -> int:
+        files = [file for run in runs for file in run]
+        return self.budget.rows(width or SYMBOL_WIDTH, sum(file.rows for file in files))
+
+    def lexicon(self) -> Lexicon:
+        return open_lexicon(self.folder, self.alphabets, self.kind)
+
+    def for_task(self) -> "CountJob":
+        return replace(self, parsed={"corpus": self.parsed["corpus"]}, streams={})
+
+
+def grouped(pairs: list[tuple[str, T]]) -> dict[str, list[T]]:
+    groups: dict[str, list[T]] = {}
+    for key, value in pairs:
+        groups.setdefault(key, []).append(value)
+    return groups

@@ -1,0 +1,76 @@
+"""Merges counted symbols into alphabets. Rare words give their counts to their stand-ins."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from treelm_core.counting.runs import Merge, Run, plan_merges, read_blocks, read_merge, write_run
+from treelm_core.counting.tuples import Tuples
+from treelm_core.models.lexicon import WORDS
+from treelm_core.stages.count.job import CountJob, grouped
+from treelm_core.stages.rounds import Task
+from treelm_core.storage.folder import Folder
+from treelm_core.symbols.alphabet_file import write_alphabet
+from treelm_core.symbols.reserved import UNKNOWN
+from treelm_core.symbols.strings import Strings
+
+
+def plan_alphabets(label: str, job: CountJob) -> list[Task]:
+    return [
+        partial(
+            _merge_symbols, job.for_task(), alphabet, merge, rows, f"{label}-{alphabet}-part-{n}"
+        )
+        for alphabet, runs in job.streams.items()
+        for rows in [job.rows(runs)]
+        for n, merge in enumerate(plan_merges(runs, rows))
+    ]
+
+
+@dataclass(frozen=True)
+class _SymbolRange:
+    merge: Merge
+    run: Run
+    stand_ins: Counter[str]
+
+
+def _merge_symbols(
+    job: CountJob, alphabet: str, merge: Merge, rows: int, name: str
+) -> tuple[str, _SymbolRange]:
+    symbols, kind = read_merge(job.output.work, merge, rows), job.kind
+    stand_ins: Counter[str] = Counter()
+    if alphabet == WORDS and symbols.names is not None:
+        is_rare = kind.is_rare(symbols.names, symbols.counts)
+        rare = symbols.names.take(np.flatnonzero(is_rare)).tolist()
+        for word, count in zip(rare, symbols.counts[is_rare].tolist(), strict=True):
+            stand_ins[kind.stand_in(word)] += count
+        symbols = symbols.take(np.flatnonzero(~is_rare))
+    run = write_run(job.output.work, name, symbols, 1 << 16)
+    return alphabet, _SymbolRange(replace(merge, blocks=[]), run, stand_ins)
+
+
+def write_alphabets(job: CountJob, ranges: list[tuple[str, _SymbolRange]]) -> CountJob:
+    alphabets = dict(job.alphabets)
+    for alphabet, parts in grouped(ranges).items():
+        extras = Counter(dict.fromkeys((UNKNOWN, *job.kind.reserved.get(alphabet, ())), 0))
+        for part in parts:
+            extras.update(part.stand_ins)
+        name = f"{alphabet}.symbols"
+        with job.folder.create(name) as file:
+            facts = write_alphabet(file, _symbols_in_order(job.output.work, parts, extras))
+        alphabets[alphabet] = {"file": name, **facts}
+    return replace(job, alphabets=alphabets, streams={})
+
+
+def _symbols_in_order(
+    work: Folder, parts: list[_SymbolRange], extras: Counter[str]
+) -> Iterator[tuple[Strings, np.typing.NDArray[np.int64]]]:
+    counted = Tuples.of_symbols(Strings.of(extras), np.array(list(extras.values())) + 1)
+    added = Tuples.merge([replace(counted, counts=counted.counts - 1)])
+    for part in parts:
+        stored = [read_blocks(work, file.name, file.offsets, 2) for file in part.run]
+        symbols = Tuples.merge([added.between(part.merge.low, part.merge.high), *stored])
+        assert symbols.names is not None
+        yield symbols.names, symbols.counts

@@ -1,0 +1,58 @@
+"""Merges counted events into the Parquet files of the counts."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from treelm_core.counting.parquet import write_counts
+from treelm_core.counting.runs import Merge, plan_merges, read_merge
+from treelm_core.models.kind import Chain
+from treelm_core.stages.count.job import CountJob, grouped
+from treelm_core.stages.rounds import Task
+from treelm_core.storage.manifest import Manifest, write_manifest
+
+
+def plan_parts(job: CountJob) -> list[Task]:
+    return [
+        partial(_write_part, job.for_task(), chain, merge, rows, number)
+        for chain in job.kind.chains
+        for rows in [job.rows(job.streams[chain.name], len(chain.slots))]
+        for number, merge in enumerate(plan_merges(job.streams[chain.name], rows))
+    ]
+
+
+def _write_part(
+    job: CountJob, chain: Chain, merge: Merge, rows: int, number: int
+) -> tuple[str, dict[str, Any]] | None:
+    tuples = read_merge(job.output.work, merge, rows)
+    if not len(tuples):
+        return None
+    name, alphabets = f"part-{number:05}.parquet", job.lexicon().alphabets
+    with (job.folder / chain.name).create(name) as file:
+        write_counts(file, tuples, [(slot.name, alphabets[slot.alphabet]) for slot in chain.slots])
+    return chain.name, {
+        "file": name,
+        "rows": len(tuples),
+        "events": int(tuples.counts.sum()),
+        "first": tuples.rows[0, :-1].tolist(),
+        "last": tuples.rows[-1, :-1].tolist(),
+    }
+
+
+def publish(job: CountJob, parts: list[tuple[str, dict[str, Any]] | None]) -> CountJob:
+    fields = {
+        "key": job.key,
+        "settings": vars(job.settings),
+        "corpus": job.parsed["corpus"],
+        "alphabets": job.alphabets,
+        "chains": grouped([part for part in parts if part]),
+    }
+    write_manifest(job.folder, "counts", fields)
+    return replace(job, streams={})
+
+
+def stored_names(counts: Manifest) -> Iterator[str]:
+    yield from (facts["file"] for facts in counts["alphabets"].values())
+    for chain, parts in counts["chains"].items():
+        yield from (f"{chain}/{part['file']}" for part in parts)
