@@ -1,0 +1,73 @@
+import importlib.util
+import inspect
+import re
+import shutil
+
+import pytest
+
+import treelm
+from tests.support.building import ROOT
+from tests.support.examples import run_examples
+from treelm._cli import commands
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_EXAMPLES = [page for page in PAGES if re.search("```(console|python)", page.read_text())]
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples(page, clone):
+    assert run_examples(page) > 3
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = (page.parent / file if file else page).read_text()
+        headings = [h.lower().replace(" ", "-") for h in re.findall("^#+ (.*)", target, re.MULTILINE)]
+        assert not anchor or anchor in headings
+
+
+@pytest.mark.parametrize("offline", ["1", ""])
+def test_without_a_parser_the_demo_says_so_and_uses_the_parsed_sample(clone, monkeypatch, capsys, offline):
+    spec = importlib.util.spec_from_file_location("demo", clone / "examples" / "demo.py")
+    demo, attempts = importlib.util.module_from_spec(spec), []
+    spec.loader.exec_module(demo)
+    monkeypatch.setenv("OFFLINE", offline)
+    monkeypatch.delenv("TREELM_PARSER", raising=False)
+    monkeypatch.setattr(demo, "english_parsers", list)
+    monkeypatch.setattr(demo, "download_parser", lambda: attempts.append("download"))
+    demo.main()
+    printed = capsys.readouterr().out
+    assert attempts == ([] if offline else ["download"])
+    assert "uses the parsed copy" in printed
+    assert "treelm build examples/village.conllu" in printed
+    assert printed.count("\tThe dog on the hill barked.") == 3
+
+
+def public_surface():
+    for name in treelm.__all__:
+        thing = getattr(treelm, name)
+        members = vars(thing) if inspect.isclass(thing) else {}
+        yield name + (parameters(thing) if inspect.isfunction(thing) else "")
+        for member in sorted(m for m in members if not m.startswith("_")):
+            value = getattr(thing, member)
+            yield f"{name}.{member}" + (parameters(value) if inspect.isfunction(value) else "")
+    for name, command in sorted(commands.commands.items()):
+        flags = [flag for option in command.params for flag in option.opts if flag.startswith("-")]
+        yield " ".join(["treelm", name, *sorted(flags)])
+
+
+def parameters(function):
+    bare = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
+    return str(inspect.Signature(bare))
+
+
+def test_the_public_surface_changes_only_on_purpose():
+    assert list(public_surface()) == (ROOT / "tests/docs/public.txt").read_text().splitlines()
