@@ -20,8 +20,8 @@ def test_score_gives_one_result_for_each_line(small):
     assert [list(result) for result in results] == [["log10", "tokens", "oov", "slr"]] * 4
     assert [(r["tokens"], r["oov"]) for r in results] == [(2, 0), (0, 0), (2, 1), (1, 0)]
     assert [r["log10"] for r in results] == pytest.approx(small.score_many(["a b", "", "x b", "c"]))
-    # a and b are each 2 of 5 tokens, with one added for each of the 6 symbols.
-    assert results[0]["slr"] == pytest.approx((results[0]["log10"] - 2 * math.log10(3 / 11)) / 2)
+    # a, b and the end are each 2 of 7 tokens, with one added for each of the 6 symbols.
+    assert results[0]["slr"] == pytest.approx((results[0]["log10"] - 3 * math.log10(3 / 13)) / 2)
     assert results[1]["slr"] == 0
     assert cli("score", small.path, stdin="a b\n").stdout.split("\t")[:3] == [
         f"{small.score('a b'):.4f}",
@@ -92,6 +92,12 @@ def test_perplexity_counts_unknown_words_and_ends(small):
 )
 def test_a_tree_models_perplexity_says_what_it_is(treebank_models, kind, caveat):
     assert caveat in cli("perplexity", treebank_models / kind, "-", stdin="(NP (NN dog))").stdout
+
+
+def test_trees_of_another_sort_are_warned_of(treebank_models):
+    result = cli("score", treebank_models / "dep", stdin=corpora.parsed("dog/NN/0/ROOT"))
+    assert "built from Penn trees but is given dependency trees" in result.stderr
+    assert "warning" not in cli("score", treebank_models / "dep", stdin="(NP (NN dog))").stderr
 
 
 def test_stupid_backoff_has_no_perplexity(tmp_path):

@@ -30,12 +30,16 @@ def test_examples(page, clone):
 def test_links(page):
     for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = (page.parent / file if file else page).read_text()
-        headings = [h.lower().replace(" ", "-") for h in re.findall("^#+ (.*)", target, re.MULTILINE)]
+        headings = [
+            h.lower().replace(" ", "-") for h in re.findall("^#+ (.*)", target, re.MULTILINE)
+        ]
         assert not anchor or anchor in headings
 
 
 @pytest.mark.parametrize("offline", ["1", ""])
-def test_without_a_parser_the_demo_says_so_and_uses_the_parsed_sample(clone, monkeypatch, capsys, offline):
+def test_without_a_parser_the_demo_says_so_and_uses_the_parsed_sample(
+    clone, monkeypatch, capsys, offline
+):
     spec = importlib.util.spec_from_file_location("demo", clone / "examples" / "demo.py")
     demo, attempts = importlib.util.module_from_spec(spec), []
     spec.loader.exec_module(demo)

@@ -119,3 +119,9 @@ def test_four_sentences_fall_back_to_fixed_discounts(tmp_path):
 def test_a_corpus_of_one_word_makes_a_model(tmp_path, kind, options):
     model = build_text(tmp_path, "(NN dog)\n", kind, format="ptb", **options)
     assert -20 < model.score(treelm.Trees.from_ptb("(NP (DT a) (NN dog))")) <= 0
+
+
+def test_a_rare_curly_word_trains_its_signature_not_its_straight_twin(tmp_path):
+    text = "".join(f"(NP (NN {word}))\n" for word in ["O'Hare"] * 3 + ["O’Hare"])
+    model = build_text(tmp_path, text, "treelet", min_count=2)
+    assert model.score(treelm.Trees.from_ptb("(NP (NN Zorro))")) > -2

@@ -3,6 +3,7 @@
 import logging
 import os
 
+import pyarrow.parquet as pq
 import pytest
 
 import treelm
@@ -88,3 +89,10 @@ def test_a_failure_at_the_last_step_leaves_the_earlier_model(tmp_path, monkeypat
     with pytest.raises(OSError, match="No space"):
         build_text(tmp_path, "c d e\n", "ngram")
     assert treelm.load(tmp_path / "out/models/ngram").score("a b") == before
+
+
+def test_counts_that_were_rewritten_are_refused(corpus):
+    [part] = (corpus.parent / "out/counts/ngram/words").iterdir()
+    pq.write_table(pq.read_table(part).sort_by("word"), part)
+    with pytest.raises(treelm.TreelmError, match="its rows are not those that were counted"):
+        build(corpus, corpus.parent / "out", "ngram", order=1, smoothing="katz")

@@ -9,7 +9,9 @@ import treelm
 from tests.support.building import ROOT, cli
 
 STORED = ROOT / "tests" / "stored"
-QUERY = treelm.Trees.from_ptb("(S (NP (DT the) (NN fox)) (VP (VBD barked) (NP-TMP (NN today))) (. .))")
+QUERY = treelm.Trees.from_ptb(
+    "(S (NP (DT the) (NN fox)) (VP (VBD barked) (NP-TMP (NN today))) (. .))"
+)
 
 
 def scores(out):

@@ -129,6 +129,16 @@ def test_transformations(penn, expected):
             "der/ART/2/nk Hund/N/3/sb bellt/VVFIN/0/--",
             "(XP (XP (ART der) (N Hund)) (VVFIN bellt))",
         ),
+        ("said/VBD/0/ROOT Rex/NNP/1/nsubj", "(SINV (VP (VBD said)) (NP (NNP Rex)))"),
+        ("many/JJ/2/nsubj came/VBD/0/ROOT", "(S (NP (JJ many)) (VP (VBD came)))"),
+        (
+            "in/IN/2/case town/NN/0/root or/CC/5/cc at/IN/5/case sea/NN/2/conj",
+            "(PP (PP (IN in) (NP (NN town))) (CC or) (PP (IN at) (NP (NN sea))))",
+        ),
+        (
+            "Rex/NNP/0/root ,/,/3/punct king/NN/1/appos",
+            "(NP (NP (NNP Rex)) (, ,) (NP (NN king)))",
+        ),
         ("a/X/3/x b/X/0/x c/X/2/x", "(XP (X a) (X b) (X c))"),
         ("a/X/0/x b/X/0/x", "(X a) (X b)"),
     ],
@@ -139,12 +149,22 @@ def test_transformations(penn, expected):
         "spacy-and",
         "ud-and",
         "other-labels",
+        "inverted",
+        "adjective-subject",
+        "conjoined-pps",
+        "apposition",
         "crossing",
         "two-roots",
     ],
 )
 def test_projection(parse, expected):
     assert projected(parse) == expected
+
+
+def test_a_copular_vp_is_named_for_its_lowest_verb():
+    parse = "it/PRP/4/nsubj would/MD/4/aux be/VB/4/cop fine/JJ/0/root"
+    expected = "(S-MD^ROOT (PRP-it it) (VP-be^S (MD would) (VB-be be) (JJ fine)))"
+    assert projected(parse, transformed=True) == expected
 
 
 def test_penn_trees_give_dependencies():

@@ -1,6 +1,7 @@
 """Counted tuples: the one thing that the counter sorts, merges and stores."""
 
 import bisect
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -61,6 +62,9 @@ class Tuples:
     def take(self, rows: Indices) -> "Tuples":
         names = None if self.names is None else self.names.take(rows)
         return Tuples(self.rows[rows], self.counts[rows], names)
+
+    def checksum(self) -> int:
+        return zlib.crc32(self.counts.data, zlib.crc32(self.rows.data))
 
     def position(self, key: Key) -> int:
         """The first of the sorted rows that is not before `key`."""

@@ -18,6 +18,7 @@ class Dependency(Kind):
     """P(w | A(w)), where A(w) is the path of up to order − 1 ancestors (eq. 4)."""
 
     default_order = 4
+    generates_length = False
     caveat = (
         "A dependency model gives the probability of the words given their tree, "
         "which cannot be compared with an n-gram model's."

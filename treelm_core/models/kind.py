@@ -73,6 +73,8 @@ class Scores:
 class Kind(ABC):
     needs_trees: ClassVar[bool] = True
     default_order: ClassVar[int | None] = None
+    generates_length: ClassVar[bool] = True
+    """It pays for where a sentence ends, so the unigram model in its SLR must too."""
     transforms_trees: ClassVar[bool] = False
     caveat: ClassVar[str | None] = None
     """Why its score is not simply the probability of the sentence."""

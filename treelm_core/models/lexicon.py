@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from treelm_core.arrays import Floats, Ids, Mask
+from treelm_core.arrays import Counts, Floats, Ids, Mask
 from treelm_core.symbols.alphabet import Alphabet
 from treelm_core.symbols.column import Column
 from treelm_core.symbols.reserved import UNKNOWN
@@ -37,10 +37,13 @@ class Words:
         return Column(self.column.codes, self.alphabet.names_of(self.ids_by_value))
 
     def unigram_log10(self, tokens: int) -> Floats:
-        """Relative frequencies in a corpus of so many tokens, with one added to each count."""
         counts = self.alphabet.counts[self.ids_by_value.astype(np.int64) - 1]
+        return self.frequency_log10(counts, tokens)[self.column.codes]
+
+    def frequency_log10(self, counts: Counts, tokens: int) -> Floats:
+        """Relative frequencies in a corpus of so many tokens, with one added to each count."""
         log10: Floats = np.log10((counts + 1.0) / (tokens + len(self.alphabet)))
-        return log10[self.column.codes]
+        return log10
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,9 @@ class Lexicon:
     stand_in: Callable[[str], str]
     verbatim: bool = False
     """An imported model has its words as the file had them, so queries are not normalised."""
+    straightens: bool = True
+    """Look an unknown word up again with straight quotes. Counting must not: it has given such a
+    word's count to its stand-in."""
 
     def words(self, column: Column) -> Words:
         ids, is_unknown = self.word_ids(column.values)
@@ -62,7 +68,7 @@ class Lexicon:
         else:
             spelt = spell(words, self.lowercase)
         ids = alphabet.find(spelt)
-        if not (ids.all() or self.verbatim):
+        if self.straightens and not (ids.all() or self.verbatim):
             missing = np.flatnonzero(ids == 0)
             ids[missing] = alphabet.find(Strings.of(map(straighten, spelt.take(missing).tolist())))
         is_unknown = ids == 0

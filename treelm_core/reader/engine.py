@@ -51,15 +51,10 @@ class Results:
     trees: TreeBatch
     words: Words
     scores: Scores
-    corpus_tokens: int
 
     @property
     def oov(self) -> Offsets:
         return group_sums(self.words.is_unknown, self.trees.offsets).astype(np.int64)
-
-    @property
-    def unigram_log10(self) -> Floats:
-        return group_sums(self.words.unigram_log10(self.corpus_tokens), self.trees.offsets)
 
 
 def syntactic_log_odds(log10: Floats, unigram_log10: Floats, tokens: Offsets) -> Floats:
@@ -70,6 +65,7 @@ def syntactic_log_odds(log10: Floats, unigram_log10: Floats, tokens: Offsets) ->
 class Engine:
     def __init__(self, path: str, parser: str | None = None) -> None:
         self.folder, self.wanted_parser = Folder(path), parser
+        self._has_warned = False
         manifest = model_manifest(self.folder)
         while True:
             try:
@@ -144,9 +140,33 @@ class Engine:
         return chains[name]
 
     def score(self, trees: TreeBatch, variant: Kind | None = None) -> Results:
+        if trees.parse and self.kind.needs_trees:
+            self._warn_of_other_trees(trees)
         words = self.lexicon.words(trees.words)
         scores = (variant or self.kind).score(trees, words, self.lexicon, self.tables)
-        return Results(trees, words, scores, self.manifest["alphabets"][WORDS]["total"])
+        return Results(trees, words, scores)
+
+    def _warn_of_other_trees(self, trees: TreeBatch) -> None:
+        knows_penn = {format == "ptb" for format in self.corpus["formats"]}
+        if (trees.brackets is not None) not in knows_penn and not self._has_warned:
+            self._has_warned = True
+            sorts = ["Penn trees", "dependency trees"][:: 1 if True in knows_penn else -1]
+            log.warning(
+                f"the model was built from {sorts[0]} but is given {sorts[1]}, whose labels and "
+                "heads differ, so its scores will be poor."
+            )
+
+    def unigram_log10(self, results: Results) -> Floats:
+        """Each sentence under the corpus's unigram model, which SLR takes as its baseline."""
+        words, tokens = results.words, self.manifest["alphabets"][WORDS]["total"]
+        ends = self.corpus["sentences"] if self.kind.generates_length else 0
+        if ends is None:
+            # An imported model has counted the ends among its words.
+            ends = int(words.alphabet.counts[self.lexicon.id_of(WORDS, END) - 1])
+        else:
+            tokens += ends
+        log10 = group_sums(words.unigram_log10(tokens), results.trees.offsets)
+        return log10 + words.frequency_log10(np.array([ends]), tokens) if ends else log10
 
     def token_scores(self, results: Results) -> Iterator[list[TokenScore]]:
         """For each sentence, a score for each word and, in an n-gram model, for its end."""

@@ -184,6 +184,8 @@ def _report_reading(manifest: Manifest, rejects: str) -> None:
             log.warning(note)
         if len(notes) > _LISTED:
             log.warning(f"and {len(notes) - _LISTED:,} more like it, which the manifest lists.")
+    if "ptb" in (formats := manifest["corpus"]["formats"]) and set(formats) - {"ptb", "tokens"}:
+        log.warning("the corpus mixes Penn trees with dependency trees, whose labels differ.")
     if reasons := manifest["rejects"]:
         by_reason = "; ".join(f"{count:,}: {reason}" for reason, count in reasons.items())
         log.warning(

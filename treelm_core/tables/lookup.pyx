@@ -99,23 +99,32 @@ cdef inline size_t keep(
     return size
 
 
-cdef void resolve(Search* searches, const Lane* lanes, size_t count) noexcept nogil:
-    """Take the searches in these lanes to their ends."""
+cdef void resolve(Search* searches, const Lane* lanes, size_t count, size_t reach) noexcept nogil:
+    """Take the searches in these lanes to their ends, where a range of one slot already is.
+
+    A window spans about `reach` bytes.
+    """
     cdef Lane[LANES] unfinished
     cdef bint[LANES] goes_on
     cdef size_t i
+    cdef Search* search
+    # A prefetch that misses the TLB holds up the pipeline. Only in a loop as tight as this do
+    # enough of them wait at once.
+    for i in range(count):
+        search = &searches[lanes[i]]
+        goes_on[i] = search.stop - search.start > 1
+        prefetch(search.address)
+        prefetch(search.address + (reach if goes_on[i] else reach >> 1))
+    count = keep(lanes, goes_on, count, unfinished)
     while count:
-        # A prefetch that misses the TLB holds up the pipeline. Only in a loop as tight as this
-        # do enough of them wait at once.
         for i in range(count):
-            prefetch(searches[lanes[i]].address)
-            prefetch(searches[lanes[i]].address + 64)
+            goes_on[i] = step(&searches[unfinished[i]])
+        count = keep(unfinished, goes_on, count, unfinished)
         for i in range(count):
-            goes_on[i] = step(&searches[lanes[i]])
-        count = keep(lanes, goes_on, count, unfinished)
-        lanes = unfinished
-        for i in range(count):
-            move_on(&searches[lanes[i]])
+            search = &searches[unfinished[i]]
+            move_on(search)
+            prefetch(search.address)
+            prefetch(search.address + reach)
 
 
 cdef inline bint has_found(const Search* search) noexcept nogil:
@@ -139,6 +148,19 @@ cdef inline bint aim_at_context(Search* search, const Level* level) noexcept nog
     search.stop = max(search.start, search.stop)
     aim(search, &level.contexts, &level.key_ranges[edges])
     return (search.start < search.stop) & (search.key != 0)
+
+
+cdef inline bint aim_at_first(Search* search, const Level* level) noexcept nogil:
+    """Level 1 often has a slot for every key in its range, and then needs no search."""
+    cdef const KeyRange* keys = &level.key_ranges[3]
+    if <uint64_t>keys.span + 1 != level.contexts.count:
+        search.start, search.stop = 0, level.contexts.count
+        return aim_at_context(search, level)
+    search.records = &level.contexts
+    search.slot = search.start = min(search.key - keys.low, keys.span)
+    search.stop = search.start + 1
+    search.address = level.contexts.start + (<uint64_t>search.slot * level.contexts.width >> 3)
+    return search.key != 0
 
 
 cdef uint32_t mask_of(uint64_t bits) noexcept:
@@ -301,11 +323,11 @@ cdef class Lookup:
         for lane in range(count):
             level, search = self.segment_of(context, lane), &searches[lane]
             segments[lane], depths[lane], lanes[lane] = level, 0, lane
-            search.start, search.stop, search.key = 0, level.contexts.count, context[0][lane]
-            goes_on[lane] = aim_at_context(search, level) & (not outcomes or outcomes[lane] != 0)
+            search.key = context[0][lane]
+            goes_on[lane] = aim_at_first(search, level) & (not outcomes or outcomes[lane] != 0)
         for number in range(self.depth):
             active = keep(lanes, goes_on, active, lanes)
-            resolve(searches, lanes, active)
+            resolve(searches, lanes, active, 64)
             for i in range(active):
                 level = segments[lanes[i]] + number
                 prefetch(level.bases + 2 * (searches[lanes[i]].slot >> BLOCK_SHIFT))
@@ -361,7 +383,7 @@ cdef class Lookup:
                 here, search = &found[number * LANES + lane], &searches[lane]
                 search.start, search.stop, search.key = here.start, here.stop, outcomes[lane]
                 aim(search, &segments[lane][number].entries, &self.outcomes)
-            resolve(searches, lanes, active)
+            resolve(searches, lanes, active, 40)
             for i in range(active):
                 lane = lanes[i]
                 search, here = &searches[lane], &found[(matched[lane] - 1) * LANES + lane]

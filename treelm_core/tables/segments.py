@@ -72,6 +72,9 @@ def pack_segment(levels: Sequence[Weights], shape: Shape) -> tuple[list[Bytes], 
         parents = len(levels[number - 1].keys) if number else 1
         groups = offsets_of(np.bincount(level.parents, minlength=parents))
         slot_groups, held = spread(groups, level.keys, shape.symbols[number], low, high)
+        if number == 0 and high - low < 2 * len(level.keys):
+            # With a slot for every key in its range, level 1 needs no search.
+            held = np.searchsorted(level.keys, np.arange(low, high + 1)).astype(np.int32)
         outcomes = shape.symbols[-1]
         entry_offsets, entry = spread(level.offsets, level.outcomes, outcomes, 1, outcomes)
 

@@ -22,7 +22,7 @@ def unreadable(reject: Reject) -> TreelmError:
 def score_items(engine: Engine, batch: Sentences, per_token: bool = False) -> list[Item]:
     """One result for each sentence or record, in order. One that was set aside has an `error`."""
     results, lines = engine.score(batch.trees), batch.lines
-    log10, unigram = results.scores.totals, results.unigram_log10
+    log10, unigram = results.scores.totals, engine.unigram_log10(results)
     tokens, oov = batch.trees.lengths, results.oov
     bounds = np.arange(len(lines) + 1)
     if batch.records is not None:

@@ -22,6 +22,7 @@ _TAG_NAMES = {
     Tag.TO: "TO PART",
     Tag.WH_NOUN: "WP WP$ WDT",
     Tag.WH_ADVERB: "WRB",
+    Tag.COMMA: ", :",
 }
 # spaCy's English relations and those of Universal Dependencies, which never contradict them.
 _ROLE_NAMES = {

@@ -13,6 +13,7 @@ class Tag(IntEnum):
     TO = 7
     WH_NOUN = 8
     WH_ADVERB = 9
+    COMMA = 10
 
 class Role(IntEnum):
     OTHER_ROLE = 0
@@ -41,7 +42,8 @@ class Category(IntEnum):
     WHNP = 7
     WHADVP = 8
     S = 9
-    SBAR = 10
+    SINV = 10
+    SBAR = 11
 
 def project(
     offsets: Offsets, heads: Codes, tags: Bytes, roles: Bytes

@@ -1,7 +1,7 @@
 # cython: boundscheck=False
 """Projects dependency trees onto phrase trees in the Penn Treebank's style.
 
-A head takes its dependents from the inside out, into up to seven nested layers. A dependent that
+A head takes its dependents from the inside out, into up to eight nested layers. A dependent that
 is not next to what its head already spans waits for an ancestor, which lifts non-projective arcs.
 The heads must form a forest: every reader of trees checks that.
 """
@@ -16,7 +16,7 @@ import numpy as np
 
 
 cpdef enum Tag:
-    OTHER_TAG, NOUN, NUMBER, VERB, ADJECTIVE, ADVERB, PREPOSITION, TO, WH_NOUN, WH_ADVERB
+    OTHER_TAG, NOUN, NUMBER, VERB, ADJECTIVE, ADVERB, PREPOSITION, TO, WH_NOUN, WH_ADVERB, COMMA
 
 
 cpdef enum Role:
@@ -25,18 +25,19 @@ cpdef enum Role:
 
 
 cpdef enum Category:
-    XP, NP, QP, VP, ADJP, ADVP, PP, WHNP, WHADVP, S, SBAR
+    XP, NP, QP, VP, ADJP, ADVP, PP, WHNP, WHADVP, S, SINV, SBAR
 
 
 cdef enum:
-    CORE, CONJOINED, ADPOSITIONAL, COPULAR, SENTENCE, CONJOINED_SENTENCES, SUBORDINATE, LAYERS
+    CORE, CONJOINED, ADPOSITIONAL, COPULAR, CONJOINED_ABOVE, SENTENCE, CONJOINED_SENTENCES
+    SUBORDINATE, LAYERS
     ANY = -1
 
 
 cdef struct Word:
     int32_t first_child, next_sister, entered, finished
     int32_t start, stop, top
-    bint has_subject, has_auxiliary, is_wh
+    bint has_subject, has_auxiliary, has_case, is_wh
 
 
 cdef struct Node:
@@ -61,7 +62,7 @@ cdef class Projector:
 
     cdef int sentence(self, int32_t first_word) except -1 nogil:
         cdef int32_t word, clock = 0
-        self.words.assign(self.size + 1, Word(-1, -1, 0, -1, 0, 0, 0, False, False, False))
+        self.words.assign(self.size + 1, Word(-1, -1, 0, -1, 0, 0, 0, False, False, False, False))
         self.unit_at.assign(self.size, -1)
         self.nodes.resize(self.size)
         cdef Word* words = self.words.data()
@@ -72,6 +73,7 @@ cdef class Projector:
             words[word].next_sister, head.first_child = head.first_child, word
             head.has_subject |= self.roles[word] == SUBJECT
             head.has_auxiliary |= self.roles[word] == AUXILIARY
+            head.has_case |= self.roles[word] == CASE and word < self.head_of(word)
 
         # Depth first, without recursion. ROOT is the word after the last.
         word = words[self.size].first_child
@@ -115,7 +117,7 @@ cdef class Projector:
         left = self.taken.size()
         unit = self.waiting_at(word.stop, head)
         while unit >= 0:
-            self.taken.push_back(Dependent(unit, self.right_layer(unit, clausal)))
+            self.taken.push_back(Dependent(unit, self.right_layer(unit, head, clausal)))
             word.stop = self.words[unit].stop
             unit = self.waiting_at(word.stop, head)
         self.build(head, left, clausal)
@@ -126,7 +128,8 @@ cdef class Projector:
         """Universal Dependencies hang "and" and commas from the next conjunct; Penn does not."""
         if self.roles[head] not in (CONJUNCT, APPOSITION):
             return False
-        if self.roles[unit] == PUNCTUATION and self.roles[head] == CONJUNCT:
+        cdef bint is_mark = self.roles[unit] == PUNCTUATION and self.roles[head] == CONJUNCT
+        if is_mark or self.tags[unit] == COMMA:
             unit = self.waiting_at(self.words[unit].start - 1, head)
         return unit < 0 or self.roles[unit] == CONJUNCTION
 
@@ -145,15 +148,24 @@ cdef class Projector:
             return SENTENCE
         return CORE
 
-    cdef int right_layer(self, int32_t unit, bint clausal) noexcept nogil:
+    cdef int right_layer(self, int32_t unit, int32_t head, bint clausal) noexcept nogil:
         cdef uint8_t role = self.roles[unit]
         if role in (PUNCTUATION, CONJUNCTION):
             return ANY
         if role == CONJUNCT and clausal and self.words[unit].has_subject:
             return CONJOINED_SENTENCES
+        if role == CONJUNCT and self.tags[head] != VERB and self.stands_above(unit, head):
+            return CONJOINED_ABOVE
         if role in (CONJUNCT, APPOSITION):
             return CONJOINED
         return SENTENCE if role == SUBJECT else CORE
+
+    cdef bint stands_above(self, int32_t conjunct, int32_t head) noexcept nogil:
+        """Whether a conjunct matches the PP or copular VP around its head, not the head itself."""
+        cdef Word* word = &self.words[conjunct]
+        if self.words[head].has_auxiliary and (self.tags[conjunct] == VERB or word.has_auxiliary):
+            return True
+        return self.words[head].has_case and word.has_case
 
     cdef int build(self, int32_t head, int32_t left, bint clausal) except -1 nogil:
         cdef Word* word = &self.words[head]
@@ -162,6 +174,8 @@ cdef class Projector:
         cdef uint8_t role = self.roles[head], tag = self.tags[head]
         cdef int present = nest(taken, 0, left) | nest(taken, left, count)
         if role not in (MODIFIER, AUXILIARY, MARKER, CASE) and tag in (NOUN, NUMBER, VERB):
+            present |= 1 << CORE
+        if role == SUBJECT and not word.is_wh:
             present |= 1 << CORE
         if clausal and (role in (CLAUSE, RELATIVE_CLAUSE, SUBJECT) or present >> SENTENCE):
             present |= 1 << SENTENCE
@@ -174,8 +188,12 @@ cdef class Projector:
         place_punctuation(taken, 0, left, highest)
         place_punctuation(taken, left, count, highest)
 
-        cdef int32_t[LAYERS] categories = [XP, XP, PP, VP, S, S, SBAR]
+        cdef int32_t[LAYERS] categories = [XP, XP, PP, VP, XP, S, S, SBAR]
         categories[CORE] = categories[CONJOINED] = category_of(tag, role)
+        categories[CONJOINED_ABOVE] = VP if word.has_auxiliary else PP
+        for i in range(left, count):
+            if self.roles[taken[i].word] == SUBJECT and not self.has_left_subject(left):
+                categories[SENTENCE] = SINV
         # As in Penn, a clause is headed by its first auxiliary, a PP by its preposition.
         cdef int32_t verb = head, phrase_head, start = head, node
         for layer in range(highest + 1):
@@ -192,6 +210,8 @@ cdef class Projector:
                     if i >= left:
                         continue
                     if self.roles[unit] == AUXILIARY or self.tags[unit] == TO and clausal:
+                        # A VP is named for its lowest verb, which is the one nearest the head.
+                        phrase_head = unit if layer == COPULAR and verb == head else phrase_head
                         verb = unit
                     elif layer in (ADPOSITIONAL, SUBORDINATE) and (
                         self.roles[unit] in (CASE, MARKER) or self.words[unit].is_wh
@@ -202,6 +222,13 @@ cdef class Projector:
             self.nodes.push_back(Node(-1, start, phrase_head, categories[layer]))
             word.top = node
         return 0
+
+    cdef bint has_left_subject(self, int32_t left) noexcept nogil:
+        cdef int32_t i
+        for i in range(left):
+            if self.roles[self.taken[i].word] == SUBJECT:
+                return True
+        return False
 
     cdef int emit(self, int32_t first_word) except -1 nogil:
         """Write the nodes in preorder: by first word, and among those the latest made first."""

@@ -35,6 +35,7 @@ class Part:
     chain: Chain
     number: int
     file: str
+    checksum: int
     borders: Borders
 
     @property
@@ -82,19 +83,21 @@ class CompileJob:
         stored = self.counts["chains"][chain.name]
         ends = [(tuple(part["first"]), tuple(part["last"])) for part in stored]
         borders, splitters = borders_and_splitters(ends)
-        return [Part(chain, n, p["file"], borders[n]) for n, p in enumerate(stored)], splitters
+        return [
+            Part(chain, n, p["file"], p["checksum"], borders[n]) for n, p in enumerate(stored)
+        ], splitters
 
     def read(self, part: Part) -> Tuples:
-        folder, alphabets = (
-            self.output.counts(self.name) / part.chain.name,
-            self.lexicon().alphabets,
-        )
+        folder = self.output.counts(self.name) / part.chain.name
+        alphabets = self.lexicon().alphabets
+        columns = [(slot.name, alphabets[slot.alphabet]) for slot in part.chain.slots]
         try:
             with folder.open(part.file) as file:
-                return read_counts(
-                    file, [(s.name, alphabets[s.alphabet]) for s in part.chain.slots]
-                )
-        except (pa.ArrowException, OSError, KeyError) as error:
+                tuples = read_counts(file, columns)
+            if tuples.checksum() != part.checksum:
+                raise ValueError("its rows are not those that were counted")
+            return tuples
+        except (pa.ArrowException, OSError, KeyError, ValueError) as error:
             raise TreelmError(
                 f"{folder / part.file} is missing or damaged ({error}). "
                 f"Delete {self.output.counts(self.name)}, and build or count again."

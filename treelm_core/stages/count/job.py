@@ -59,7 +59,7 @@ class CountJob:
         return self.budget.rows(width or SYMBOL_WIDTH, sum(file.rows for file in files))
 
     def lexicon(self) -> Lexicon:
-        return open_lexicon(self.folder, self.alphabets, self.kind)
+        return replace(open_lexicon(self.folder, self.alphabets, self.kind), straightens=False)
 
     def for_task(self) -> "CountJob":
         return replace(self, parsed={"corpus": self.parsed["corpus"]}, streams={})

@@ -34,6 +34,7 @@ def _write_part(
     return chain.name, {
         "file": name,
         "rows": len(tuples),
+        "checksum": tuples.checksum(),
         "events": int(tuples.counts.sum()),
         "first": tuples.rows[0, :-1].tolist(),
         "last": tuples.rows[-1, :-1].tolist(),
