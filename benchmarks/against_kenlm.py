@@ -12,9 +12,11 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import kenlm
 import numpy as np
+from numpy.typing import NDArray
 
 import treelm
 from benchmarks.corpus import StoredCorpus
@@ -96,13 +98,12 @@ def compare_queries(corpus: StoredCorpus, work: Path, lines: list[str], events: 
 
     imported = treelm.load(treelm.import_arpa(work / "kenlm.arpa", work / "imported"))
     for name, model in (("our model", ours), ("lmplz's file, imported,", imported)):
-        gap = max(
-            np.abs(
-                np.subtract(*([w[0] for w in m.full_scores(line)] for m in (model, theirs)))
-            ).max()
-            for line in lines[::10]
-        )
+        gap = np.abs(event_scores(model, lines[::10]) - event_scores(theirs, lines[::10])).max()
         report(f"largest gap of {name} to kenlm in one event", gap, "≤ 1e-4", "")
+
+
+def event_scores(model: Any, lines: list[str]) -> NDArray[np.float64]:
+    return np.array([log10 for line in lines for log10, _, _ in model.full_scores(line)])
 
 
 def median_seconds(contestants: dict[str, Callable[[], object]]) -> dict[str, float]:

@@ -36,7 +36,7 @@ def launch(
         raise TreelmError("there is no input. Name the corpus's files or folders.")
     if "parse" not in stages and not output.root.names():
         raise TreelmError(f"{folder} holds no build. First run: treelm parse INPUT... -o {folder}")
-    sources, hidden = find_sources(inputs, output.root.path)
+    sources, hidden = find_sources(inputs if "parse" in stages else (), output.root.path)
     build = Build(output, recipe, partial(_open_runner, beam_options, progress), progress)
     with output.locked(), closing(build):
         if "parse" in stages:

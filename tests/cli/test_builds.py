@@ -27,7 +27,7 @@ def test_workers_shards_and_separate_stages_change_nothing(village_models, tmp_p
     assert "warning" not in whole.stderr.lower()
     cli("parse", tmp_path / "in", "-o", tmp_path / "b", "--workers", 1)
     cli("count", tmp_path / "b", "--workers", 3, "--memory", "1G")
-    cli("compile", "-o", tmp_path / "b", "--workers", 1)
+    cli("compile", tmp_path / "in", "--format", "text", "-o", tmp_path / "b", "--workers", 1)
     for out in (tmp_path / "a", tmp_path / "b"):
         assert sorted(os.listdir(out / "models")) == DEFAULT_MODELS
         for kind in DEFAULT_MODELS:

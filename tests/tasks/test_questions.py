@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import treelm
 from tests.support.building import cli, cli_json
-from treelm_core.tasks.questions import read_answers, read_questions
+from treelm_core.tasks.answers import read_answers
+from treelm_core.tasks.questions import read_questions
 
 ASKED = [
     ("The dog _____ at the moon , again.", ["laughed", "barked", "mended", "wrote", "lives"], "b"),
@@ -104,6 +105,10 @@ def test_spreadsheets(tmp_path, text):
 def test_faults_name_their_place(tmp_path, questions, answers, message):
     with pytest.raises(treelm.TreelmError, match=message):
         read(tmp_path, questions, answers)
+
+
+def test_questions_without_numbers_take_their_answers_in_order(tmp_path):
+    assert read(tmp_path, FORMATS["lm"][0], "id,answer\n7,b\n8,d\n")[1] == ["b", "d"]
 
 
 WORD = st.text('abé,;"', min_size=1, max_size=4)

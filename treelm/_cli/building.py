@@ -1,6 +1,6 @@
 """The commands that make models."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
@@ -10,11 +10,17 @@ from treelm._cli import options
 from treelm._cli.terminal import TerminalProgress
 from treelm_core.errors import require_extra, unknown
 
-_WITH_BEAM_OPTIONS = {"ignore_unknown_options": True}
 _inputs = click.argument("arguments", metavar="INPUT... [BEAM OPTIONS]", nargs=-1, required=True)
 _folder = click.argument("arguments", metavar="OUT [BEAM OPTIONS]", nargs=-1)
 _output = click.option("-o", "--output", metavar="OUT", required=True, help="The build's folder.")
 _or_output = click.option("-o", "--output", metavar="OUT", help="The same as the argument OUT.")
+
+
+def _stage(arguments: options.Decorator, output: options.Decorator) -> Callable[..., click.Command]:
+    """Every stage takes all of build's options, so one command line serves for each."""
+    add_options = options.together(arguments, output, options.building)
+    as_command = click.command(context_settings={"ignore_unknown_options": True})
+    return lambda function: as_command(add_options(function))
 
 
 def _launch(
@@ -33,18 +39,17 @@ def _launch(
     if mistaken := [name for name in inputs if name.startswith("--")]:
         known = [option.opts[-1] for option in click.get_current_context().command.params]
         raise unknown("option", mistaken[0], [name for name in known if name.startswith("--")])
-    if "parse" not in stages:
-        folders, inputs = {*inputs, *filter(None, [output])}, []
-        if len(folders) != 1:
+    if not output:
+        if len(inputs) != 1:
             raise click.UsageError("name one folder: the OUT that the stage before this one wrote.")
-        output = folders.pop()
+        output = inputs.pop()
+    if "parse" not in stages and inputs not in ([], [output]):
+        click.echo(f"{stages[0]} reads what {output} holds, not {inputs[0]}.", err=True)
     recipe = Recipe.of(config, models, given)
-    launch(stages, inputs, output or ".", recipe, beam_options, TerminalProgress())
+    launch(stages, inputs, output, recipe, beam_options, TerminalProgress())
 
 
-@click.command(context_settings=_WITH_BEAM_OPTIONS)
-@options.together(_inputs, _output, options.choosing, options.corpus, options.counting)
-@options.together(options.compiling, options.running)
+@_stage(_inputs, _output)
 def build(**given: Any) -> None:
     """Build models from files, folders or patterns: parse, count and compile.
 
@@ -57,8 +62,7 @@ def build(**given: Any) -> None:
     _launch(("parse", "count", "compile"), **given)
 
 
-@click.command(context_settings=_WITH_BEAM_OPTIONS)
-@options.together(_inputs, _output, options.choosing, options.corpus, options.running)
+@_stage(_inputs, _output)
 def parse(**given: Any) -> None:
     """Read a corpus into OUT/parsed, parsing it if the models need trees.
 
@@ -68,8 +72,7 @@ def parse(**given: Any) -> None:
     _launch(("parse",), **given)
 
 
-@click.command(context_settings=_WITH_BEAM_OPTIONS)
-@options.together(_folder, _or_output, options.choosing, options.counting, options.running)
+@_stage(_folder, _or_output)
 def count(**given: Any) -> None:
     """Count the events in OUT/parsed into OUT/counts/NAME.
 
@@ -79,8 +82,7 @@ def count(**given: Any) -> None:
     _launch(("count",), **given)
 
 
-@click.command(context_settings=_WITH_BEAM_OPTIONS)
-@options.together(_folder, _or_output, options.choosing, options.compiling, options.running)
+@_stage(_folder, _or_output)
 def compile(**given: Any) -> None:
     """Compile OUT/counts/NAME into OUT/models/NAME: by default, all that were counted.
 

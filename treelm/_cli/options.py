@@ -58,10 +58,10 @@ reading = together(
     ),
     parser,
 )
-corpus = together(
+_corpus = together(
     reading, _flag("--strip-gutenberg", help="Leave out Project Gutenberg's headers and footers.")
 )
-counting = together(
+_counting = together(
     click.option("--order", type=int, help="Of ngram and dep models.  [default: 5 and 4]"),
     _flag("--lowercase", help="Fold words to lower case."),
     click.option("--min-count", type=int, help="Rarer words become unknown.  [default: 1]"),
@@ -74,7 +74,7 @@ counting = together(
         help=f"Switch off one of: {', '.join(TRANSFORMATIONS)}.",
     ),
 )
-compiling = together(
+_compiling = together(
     click.option("--smoothing", type=click.Choice(list(SMOOTHINGS)), help="[default: kn]"),
     click.option(
         "--prune",
@@ -85,7 +85,7 @@ compiling = together(
     ),
     quantise,
 )
-choosing = together(
+_choosing = together(
     click.option(
         "--model",
         "models",
@@ -96,9 +96,10 @@ choosing = together(
     ),
     click.option("--config", metavar="FILE|NAME", help="A TOML recipe, or holmes or compact."),
 )
-running = together(
+_running = together(
     click.option("--workers", type=int, help="Worker processes.  [default: all usable cores]"),
     click.option(
         "--memory", metavar="SIZE", help="For all processes, such as 4G.  [default: 2G a worker]"
     ),
 )
+building = together(_choosing, _corpus, _counting, _compiling, _running)

@@ -12,7 +12,8 @@ from treelm_core.corpus.passages import Reading, Reject
 from treelm_core.reader.engine import Engine, TokenScore
 from treelm_core.reader.queries import read_queries
 from treelm_core.tasks import completion, scoring
-from treelm_core.tasks.questions import read_answers, read_questions
+from treelm_core.tasks.answers import read_answers
+from treelm_core.tasks.questions import read_questions
 
 log = logging.getLogger("treelm")
 _file = click.argument("file", default="-")
