@@ -28,7 +28,7 @@ class Tuples:
     @staticmethod
     def of_symbols(names: Strings, counts: Counts) -> "Tuples":
         halves = names.hashes().view(np.uint32).reshape(-1, 2)[:, ::-1]
-        return Tuples(np.ascontiguousarray(halves), counts, names).take(np.flatnonzero(counts))
+        return Tuples(np.ascontiguousarray(halves), counts, names)
 
     @staticmethod
     def merge(parts: Sequence["Tuples"]) -> "Tuples":

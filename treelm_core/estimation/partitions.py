@@ -5,10 +5,12 @@ a *shared* context is the first or last of its level. A survey of each partition
 of those, the shares are added up, and each partition is then estimated with the whole of them.
 """
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from treelm_core.arrays import Counts, Floats, Ids, Mask, offsets_of, sums_by
 from treelm_core.counting.tuples import Key, Tuples, common_prefix
@@ -45,7 +47,7 @@ def borders_and_splitters(ends: Sequence[tuple[Key, Key]]) -> tuple[list[Borders
     """From each partition's first and last context: its borders, and the key at which it begins."""
     shared: list[Key] = [()]
     splitters = []
-    for (_, last), (first, _) in zip(ends, ends[1:], strict=False):  # noqa: RUF007
+    for (_, last), (first, _) in itertools.pairwise(ends):
         length = common_prefix(last, first)
         shared.append(first[:length])
         splitters.append(first[: length + 1] + (0,) * (len(first) - length - 1))
@@ -169,7 +171,7 @@ class Estimator:
         return result
 
 
-def logarithm(values: Floats) -> np.typing.NDArray[np.float32]:
+def logarithm(values: Floats) -> NDArray[np.float32]:
     return np.log10(np.maximum(values, np.finfo(np.float64).tiny)).astype(np.float32)
 
 

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from treelm_core.arrays import Bytes, Floats, Ids, Mask, Offsets, group_sums, owners
+from treelm_core.arrays import Bytes, Counts, Floats, Ids, Mask, Offsets, group_sums, owners
 from treelm_core.models.lexicon import WORDS, Lexicon, Words
 from treelm_core.models.settings import Settings
 from treelm_core.symbols.column import Column
@@ -111,7 +111,7 @@ class Kind(ABC):
             WORDS: Column(trees.words.codes, spell(trees.words.values, self.settings.lowercase))
         }
 
-    def is_rare(self, words: Strings, counts: Offsets) -> Mask:
+    def is_rare(self, words: Strings, counts: Counts) -> Mask:
         """The words that stay out of the vocabulary."""
         return counts < self.settings.min_count
 

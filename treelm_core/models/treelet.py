@@ -11,7 +11,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from treelm_core.arrays import Codes, Floats, Ids, Mask, Offsets, group_sums, members, sums_by
+from treelm_core.arrays import (
+    Codes,
+    Counts,
+    Floats,
+    Ids,
+    Mask,
+    Offsets,
+    group_sums,
+    members,
+    sums_by,
+)
 from treelm_core.models import unknown_words
 from treelm_core.models.kind import (
     Chain,
@@ -197,7 +207,7 @@ class Treelet(Kind):
             found[TEMPORAL] = temporal_nouns(phrase_trees(trees), trees.words)
         return found
 
-    def is_rare(self, words: Strings, counts: Offsets) -> Mask:
+    def is_rare(self, words: Strings, counts: Counts) -> Mask:
         return super().is_rare(words, counts) | unknown_words.is_given_up(words, counts)
 
     def stand_in(self, word: str) -> str:

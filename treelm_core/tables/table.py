@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from treelm_core.arrays import Bytes, Floats, Ids
 from treelm_core.counting.tuples import Key
@@ -55,7 +56,7 @@ class Table:
     unseen_backoff: float
     """The log10 backoff weight of a context that is not stored."""
     records: Bytes
-    layouts: np.typing.NDArray[np.uint64]
+    layouts: NDArray[np.uint64]
 
     @staticmethod
     def open(path: Path) -> "Table":

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from treelm_core.counting.parquet import read_counts
 from treelm_core.counting.tuples import Key, Tuples
@@ -119,12 +120,12 @@ def by_chain(
         yield chain, [(part, next(remaining)) for part in job.partitioning(chain)[0]]
 
 
-def save(work: Folder, name: str, *arrays: np.typing.NDArray[Any]) -> None:
+def save(work: Folder, name: str, *arrays: NDArray[Any]) -> None:
     with work.create(name) as file:
         np.savez(file, *arrays)
 
 
-def load(work: Folder, name: str) -> list[np.typing.NDArray[Any]]:
+def load(work: Folder, name: str) -> list[NDArray[Any]]:
     with work.open(name) as file, np.load(file) as arrays:
         return list(arrays.values())
 

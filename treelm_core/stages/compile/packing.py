@@ -4,6 +4,7 @@ import math
 import shutil
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,23 +22,27 @@ from treelm_core.tables.quantisation import Histogram, Values, codebooks, histog
 from treelm_core.tables.segments import Layout, pack_segment
 from treelm_core.tables.table import Table, write_table
 
+_OUTCOMES_AT_ONCE = 50_000
+
+
+def _lowest(job: CompileJob, chain: Chain, outcomes: Ids) -> Floats:
+    """The probabilities below level 1."""
+    if not chain.has_base:
+        return load(job.work, f"{chain.name}-unigrams.npz")[0][outcomes]
+    lexicon = job.lexicon()
+    tables = {name: Table.open(job.work.local(t["file"])) for name, t in job.tables.items()}
+    names = lexicon.alphabets[chain.outcome.alphabet].names_of
+    pieces = np.array_split(outcomes, 1 + len(outcomes) // _OUTCOMES_AT_ONCE)
+    return 10 ** np.concatenate([job.kind.base(names(ids), lexicon, tables) for ids in pieces])
+
 
 def _estimate(job: CompileJob, part: Part) -> list[Weights]:
-    def lowest(outcomes: Ids) -> Floats:
-        if not chain.has_base:
-            return load(job.work, f"{chain.name}-unigrams.npz")[0][outcomes]
-        lexicon = job.lexicon()
-        tables = {name: Table.open(job.work.local(t["file"])) for name, t in job.tables.items()}
-        names = lexicon.alphabets[chain.outcome.alphabet].names_of
-        pieces = np.array_split(outcomes, 1 + len(outcomes) // 50_000)
-        return 10 ** np.concatenate([job.kind.base(names(ids), lexicon, tables) for ids in pieces])
-
-    chain = part.chain
     wholes = {
-        context: Share(*load(job.work, share_name(chain.name, context)))
+        context: Share(*load(job.work, share_name(part.chain.name, context)))
         for context in part.borders.shared[1:]
     }
-    return job.estimator(chain).levels(job.read(part), part.borders, wholes, lowest)
+    lowest = partial(_lowest, job, part.chain)
+    return job.estimator(part.chain).levels(job.read(part), part.borders, wholes, lowest)
 
 
 def _own(part: Part, levels: list[Weights]) -> Iterator[tuple[Values, Values]]:

@@ -43,9 +43,11 @@ def add_up_shares(chains: list[Chain], job: CompileJob, results: list[Counts]) -
                 sources[context[:-1]].append(name)
         discounts = [job.smoothing.discounts(level) for level in tallies]
         job = replace(job, discounts={**job.discounts, chain.name: discounts})
+        # The last context completed was the empty one: level 0.
         unknown = job.lexicon().id_of(chain.outcome.alphabet, UNKNOWN)
         unigrams = job.estimator(chain).unigrams(whole, symbols, unknown)
         if chain.has_base:
+            # A lookup that falls this far gets only the backoff weights. The kind adds the base.
             unigrams = np.where(unigrams > 10**NEVER, 1, unigrams)
         save(job.work, f"{chain.name}-unigrams.npz", unigrams)
     return job

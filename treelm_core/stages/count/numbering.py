@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from treelm_core.arrays import Counts
 from treelm_core.counting.runs import Merge, Run, plan_merges, read_blocks, read_merge, write_run
 from treelm_core.counting.tuples import Tuples
 from treelm_core.models.lexicon import WORDS
@@ -19,14 +20,13 @@ from treelm_core.symbols.strings import Strings
 
 
 def plan_alphabets(label: str, job: CountJob) -> list[Task]:
-    return [
-        partial(
-            _merge_symbols, job.for_task(), alphabet, merge, rows, f"{label}-{alphabet}-part-{n}"
-        )
-        for alphabet, runs in job.streams.items()
-        for rows in [job.rows(runs)]
-        for n, merge in enumerate(plan_merges(runs, rows))
-    ]
+    tasks: list[Task] = []
+    for alphabet, runs in job.streams.items():
+        rows = job.rows(runs)
+        for merge in plan_merges(runs, rows):
+            name = f"{label}-part-{len(tasks)}"
+            tasks.append(partial(_merge_symbols, job.for_task(), alphabet, merge, rows, name))
+    return tasks
 
 
 @dataclass(frozen=True)
@@ -66,9 +66,8 @@ def write_alphabets(job: CountJob, ranges: list[tuple[str, _SymbolRange]]) -> Co
 
 def _symbols_in_order(
     work: Folder, parts: list[_SymbolRange], extras: Counter[str]
-) -> Iterator[tuple[Strings, np.typing.NDArray[np.int64]]]:
-    counted = Tuples.of_symbols(Strings.of(extras), np.array(list(extras.values())) + 1)
-    added = Tuples.merge([replace(counted, counts=counted.counts - 1)])
+) -> Iterator[tuple[Strings, Counts]]:
+    added = Tuples.merge([Tuples.of_symbols(Strings.of(extras), np.array([*extras.values()]))])
     for part in parts:
         stored = [read_blocks(work, file.name, file.offsets, 2) for file in part.run]
         symbols = Tuples.merge([added.between(part.merge.low, part.merge.high), *stored])

@@ -14,12 +14,13 @@ from treelm_core.storage.manifest import Manifest, write_manifest
 
 
 def plan_parts(job: CountJob) -> list[Task]:
-    return [
-        partial(_write_part, job.for_task(), chain, merge, rows, number)
-        for chain in job.kind.chains
-        for rows in [job.rows(job.streams[chain.name], len(chain.slots))]
-        for number, merge in enumerate(plan_merges(job.streams[chain.name], rows))
-    ]
+    tasks: list[Task] = []
+    for chain in job.kind.chains:
+        runs = job.streams[chain.name]
+        rows = job.rows(runs, len(chain.slots))
+        for number, merge in enumerate(plan_merges(runs, rows)):
+            tasks.append(partial(_write_part, job.for_task(), chain, merge, rows, number))
+    return tasks
 
 
 def _write_part(

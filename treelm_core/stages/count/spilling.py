@@ -13,7 +13,7 @@ from treelm_core.counting.tuples import Tuples
 from treelm_core.models.lexicon import RecordingLexicon
 from treelm_core.stages.count.job import SYMBOL_WIDTH, CountJob, grouped
 from treelm_core.stages.parsed import Batch, read_batch
-from treelm_core.stages.rounds import Task
+from treelm_core.stages.rounds import Round, Task
 from treelm_core.storage.folder import Folder
 from treelm_core.symbols.column import Column
 
@@ -22,7 +22,8 @@ Extract = Callable[[CountJob, Batch], Iterator[tuple[str, Tuples]]]
 
 
 def _symbol_tuples(column: Column) -> Tuples:
-    return Tuples.of_symbols(column.values, column.counts())
+    counts = column.counts()
+    return Tuples.of_symbols(column.values, counts).take(np.flatnonzero(counts))
 
 
 def extract_words(job: CountJob, batch: Batch) -> Iterator[tuple[str, Tuples]]:
@@ -46,7 +47,18 @@ def extract_events(job: CountJob, batch: Batch) -> Iterator[tuple[str, Tuples]]:
             yield chain, Tuples(events.rows(), np.ones(len(events.outcome), np.int64))
 
 
-def plan_extraction(label: str, extract: Extract, job: CountJob) -> list[Task]:
+def into_runs(job: CountJob, label: str, extract: Extract) -> list[Round[CountJob]]:
+    """The rounds that leave no more runs than one merge may read."""
+    rounds = [Round(f"sort {label}", partial(_plan_extraction, label, extract), _keep_runs)]
+    runs = len(job.batches)
+    while runs > job.budget.fan_in:
+        plan = partial(_plan_premerges, f"{label}-merged-{runs}")
+        rounds.append(Round(f"merge runs of {label}", plan, _keep_longer_runs))
+        runs = -(-runs // job.budget.fan_in)
+    return rounds
+
+
+def _plan_extraction(label: str, extract: Extract, job: CountJob) -> list[Task]:
     planned = job.batches
     # A merge reads up to two blocks too many from each run, so many runs need small blocks.
     block = job.batch_tokens // (4 * min(len(planned), job.budget.fan_in))
@@ -66,12 +78,12 @@ def _spill(job: CountJob, extract: Extract, block: int, name: str, batch: Batch)
     }
 
 
-def keep_runs(job: CountJob, spills: list[dict[str, Run]]) -> CountJob:
+def _keep_runs(job: CountJob, spills: list[dict[str, Run]]) -> CountJob:
     runs = grouped([item for spill in spills for item in spill.items() if item[1]])
     return replace(job, streams=runs)
 
 
-def plan_premerges(label: str, job: CountJob) -> list[Task]:
+def _plan_premerges(label: str, job: CountJob) -> list[Task]:
     """Merge groups of runs into longer ones, so that no merge has to read from all of them."""
     tasks: list[Task] = []
     for stream, runs in job.streams.items():
@@ -93,7 +105,7 @@ def _premerge(
     return run, write_run(work, name, read_merge(work, merge, rows), block)
 
 
-def keep_longer_runs(job: CountJob, pieces: list[tuple[tuple[str, int], Run]]) -> CountJob:
+def _keep_longer_runs(job: CountJob, pieces: list[tuple[tuple[str, int], Run]]) -> CountJob:
     runs = [
         (stream, [file for _, piece in group for file in piece])
         for (stream, _), group in itertools.groupby(pieces, key=lambda piece: piece[0])
