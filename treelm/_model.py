@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from treelm._trees import Trees
 from treelm_core.errors import unknown
 from treelm_core.models.ngram import Ngram
+from treelm_core.parsing.docs import is_doc
 from treelm_core.reader import contexts
 from treelm_core.reader.engine import Engine, Results, TokenScore
 from treelm_core.reader.exporting import export_arpa
@@ -70,8 +71,8 @@ class Model:
         """The words, most frequent first, with the model's own symbols such as `<unk>`."""
         return self._engine.vocabulary()
 
-    def __contains__(self, word: str) -> bool:
-        return not self._engine.lexicon.word_ids(Strings.of([word]))[1][0]
+    def __contains__(self, word: object) -> bool:
+        return isinstance(word, str) and not self._engine.lexicon.word_ids(Strings.of([word]))[1][0]
 
     def score(self, sentence: Sentence) -> float:
         """The log10 probability of one sentence."""
@@ -79,8 +80,10 @@ class Model:
 
     def score_many(self, sentences: Iterable[Sentence], *, threads: int = 1) -> NDArray[np.float64]:
         """The log10 probability of each sentence."""
-        if isinstance(sentences, str | bytes):
-            raise TypeError("score_many takes several sentences; use score for one")
+        if isinstance(sentences, str | bytes) or is_doc(sentences):
+            raise TypeError(
+                "score_many takes several sentences, such as doc.sents; use score for one"
+            )
         if isinstance(sentences, Trees):
             parts = in_threads(self._score_trees, sentences._batch.slices(_TOKENS_AT_ONCE), threads)
         else:
@@ -151,7 +154,7 @@ class NgramModel(Model):
     def order(self) -> int:
         return self._engine.kind.order
 
-    def __contains__(self, word: str) -> bool:
+    def __contains__(self, word: object) -> bool:
         return word in (START, END) or super().__contains__(_decoded(word))
 
     def score(self, sentence: Sentence, bos: bool = True, eos: bool = True) -> float:

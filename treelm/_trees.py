@@ -31,7 +31,7 @@ class Trees(Sequence["Trees"]):
         """The trees of a file in the format `conllu` or `ptb`, which is detected if not given."""
         if format and format not in TREEBANKS:
             raise unknown("format of trees", format, TREEBANKS)
-        return _read(query_passages(os.fspath(path), Reading(format), "conllu"))
+        return _read(query_passages(os.fspath(path), Reading(format), "tokens"))
 
     @staticmethod
     def from_conllu(text: str) -> "Trees":

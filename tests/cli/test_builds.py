@@ -63,6 +63,7 @@ def test_a_script_needs_no_main_guard_and_no_parser_and_prints_nothing(tmp_path)
         (["prose.txt", "--model", "trelet"], "Did you mean 'treelet'?"),
         (["prose.txt", "--oder", "3"], "unknown option '--oder'. Did you mean '--order'?"),
         (["prose.txt", "--order", "0"], "order must be a whole number from 1 to 64"),
+        (["prose.txt", "--prune", "0", "0", "1"], "such as 0,0,1"),
         (["prose.txt", "--memory", "lots"], "Write it like 4G"),
         (["prose.txt", "--runner", "Nonsense"], "Beam refuses its options"),
     ],

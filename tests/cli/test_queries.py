@@ -100,6 +100,11 @@ def test_trees_of_another_sort_are_warned_of(treebank_models):
     assert "warning" not in cli("score", treebank_models / "dep", stdin="(NP (NN dog))").stderr
 
 
+def test_raw_text_for_an_ngram_model_of_a_treebank_is_warned_of(treebank_models):
+    assert "--format lines" in cli("score", treebank_models / "ngram", stdin="The dog saw.").stderr
+    assert not cli("score", treebank_models / "ngram", stdin="The dog saw .").stderr
+
+
 def test_stupid_backoff_has_no_perplexity(tmp_path):
     model = build_text(tmp_path, "a b\n", "ngram", smoothing="stupid")
     assert "no perplexity" in cli("perplexity", model.path, "-", stdin="a\n", status=2).stderr
@@ -116,6 +121,9 @@ def test_info_next_export_and_import(small, tmp_path):
     assert "fallback discounts at order" in cli("info", small.path).stdout
     assert cli("info", small.path, "--vocabulary").stdout.split() == small.vocabulary()
     cli("export", small.path, "-o", tmp_path / "a.arpa")
+    assert cli("export", small.path, "-o", "-").stdout == (tmp_path / "a.arpa").read_text()
+    refusal = cli("import", tmp_path / "a.arpa", "-o", small.path.parents[1], status=2)
+    assert "a build's folder" in refusal.stderr
     cli("import", tmp_path / "a.arpa", "-o", tmp_path / "back")
     [best] = cli_json("next", tmp_path / "back", "a", "--top", 1)
     assert best == {"outcome": "b", "log10": pytest.approx(small.next("a")[0][1])}

@@ -51,6 +51,13 @@ def test_nothing_and_empty_sentences(village_models, nlp, kind):
     assert math.isfinite(scores[0])
 
 
+def test_a_doc_without_tags_is_parsed_again_for_a_treelet_model(village_models, nlp):
+    model = treelm.load(village_models / "treelet")
+    assert model.score(nlp(SENTENCE, disable=["tagger", "attribute_ruler"])) == model.score(
+        SENTENCE
+    )
+
+
 def test_white_space_in_a_doc_is_no_word(village_models, nlp):
     scores = treelm.load(village_models / "treelet").surprisals(nlp("The dog\n\nbarked  loudly."))
     assert [score.word for score in scores] == ["The", "dog", "barked", "loudly", "."]
@@ -79,7 +86,9 @@ def test_surprisals_show_the_context_that_matched(tmp_path):
     assert set(model.vocabulary()) == {*"abcde", "<s>", "</s>", "<unk>"}
 
 
-def test_next_in_a_tree_chain(village_models):
+def test_next_in_a_tree_chain(village_models, caplog):
+    treelm.load(village_models / "dep-labelled").next(["barked"])
+    assert "has no ancestor_1 'barked'. One that it has is '<root> ROOT'" in caplog.text
     assert treelm.load(village_models / "dep-labelled").next(["barked nsubj"], 1)[0][0] == "dog"
     treelet = treelm.load(village_models / "treelet")
     assert treelet.next("NP-NN", 1, chain="rules")[0][0] == "NP-NN -> DT-the NN"

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import treelm
-from tests.support.building import cli, cli_json
+from tests.support.building import build_text, cli, cli_json
 from treelm_core.tasks.answers import read_answers
 from treelm_core.tasks.questions import read_questions
 
@@ -151,7 +151,15 @@ def test_complete(village_models, tmp_path):
         False,
     )
     assert summary == {"accuracy": 0.5, "right": 1, "questions": 2}
-    assert first["log10"][1] == pytest.approx(
+    assert first["log10"]["b"] == pytest.approx(
         treelm.load(model).score("The dog barked at the moon , again.")
     )
     assert cli("complete", model, tmp_path / "q").stdout == "1\tb\tbarked\n2\td\twindow\n"
+
+
+def test_a_model_of_tokens_sees_an_option_before_a_full_stop_and_reports_ties(tmp_path):
+    model = build_text(tmp_path, "the dog .\n", "ngram")
+    read(tmp_path, "question,b,a\nthe ___.,dog,cat\nthe ___.,hen,cat\n")
+    result = cli("complete", model.path, tmp_path / "q")
+    assert result.stdout == "1\tb\tdog\n2\ta\tcat\n"
+    assert "1 question(s) had a tie" in result.stderr

@@ -1,5 +1,6 @@
 """The commands that make models."""
 
+import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import click
 import treelm
 from treelm._cli import options
 from treelm._cli.terminal import TerminalProgress
-from treelm_core.errors import require_extra, unknown
+from treelm_core.errors import TreelmError, require_extra, unknown
 
 _inputs = click.argument("arguments", metavar="INPUT... [BEAM OPTIONS]", nargs=-1, required=True)
 _folder = click.argument("arguments", metavar="OUT [BEAM OPTIONS]", nargs=-1)
@@ -39,6 +40,8 @@ def _launch(
     if mistaken := [name for name in inputs if name.startswith("--")]:
         known = [option.opts[-1] for option in click.get_current_context().command.params]
         raise unknown("option", mistaken[0], [name for name in known if name.startswith("--")])
+    if given["prune"] and any(name.isdigit() and not os.path.exists(name) for name in inputs):
+        raise TreelmError("--prune takes its counts with commas between them, such as 0,0,1.")
     if not output:
         if len(inputs) != 1:
             raise click.UsageError("name one folder: the OUT that the stage before this one wrote.")

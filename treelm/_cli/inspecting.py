@@ -81,7 +81,11 @@ def next_(model: str, context: tuple[str, ...], as_json: bool, top: int, chain: 
 @click.command()
 @options.model
 @click.option(
-    "-o", "--output", metavar="FILE.arpa", required=True, help="Gzipped if it ends in .gz."
+    "-o",
+    "--output",
+    metavar="FILE.arpa",
+    required=True,
+    help="Gzipped if .gz; - is standard output.",
 )
 @click.option("--chain", help="Only this chain.  [default: each, to FILE.CHAIN.arpa if several]")
 def export(model: str, output: str, chain: str | None) -> None:

@@ -19,8 +19,9 @@ def is_doc(sentence: object) -> bool:
     return hasattr(sentence, "to_array") and hasattr(sentence, "vocab")
 
 
-def is_parsed(doc: Doc) -> bool:
-    return bool(doc.doc.has_annotation("DEP"))
+def is_parsed(doc: Doc, with_tags: bool) -> bool:
+    has = doc.doc.has_annotation
+    return bool(has("DEP") and (not with_tags or has("TAG") or has("POS")))
 
 
 def trees_of(docs: Sequence[Doc], parsed: bool, split: bool = False) -> tuple[TreeBatch, Codes]:

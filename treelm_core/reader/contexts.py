@@ -1,5 +1,6 @@
 """The likeliest outcomes in a context that a user writes down."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from treelm_core.errors import TreelmError
 from treelm_core.models.lexicon import WORDS
 from treelm_core.reader.engine import Engine
-from treelm_core.symbols.reserved import START
+from treelm_core.symbols.reserved import START, UNKNOWN
 from treelm_core.symbols.strings import Strings
 from treelm_core.trees.batch import TreeBatch
+
+log = logging.getLogger("treelm")
 
 
 def word_context(engine: Engine, before: TreeBatch, bos: bool) -> list[int]:
@@ -30,10 +33,16 @@ def symbol_context(engine: Engine, chain: str, symbols: str | Sequence[str]) -> 
         )
     ids = []
     for slot, symbol in zip(slots, symbols, strict=False):
-        if slot.alphabet == WORDS and not lexicon.alphabets[WORDS].id_of(symbol):
+        alphabet = lexicon.alphabets[slot.alphabet]
+        if slot.alphabet == WORDS and not alphabet.id_of(symbol):
             ids.append(int(lexicon.word_ids(Strings.of([symbol]))[0][0]))
         else:
             ids.append(lexicon.id_of(slot.alphabet, symbol))
+        if alphabet.names[ids[-1] - 1] == UNKNOWN != symbol:
+            commonest = alphabet.names[int(np.argmax(alphabet.counts))]
+            log.warning(
+                f"the model has no {slot.name} {symbol!r}. One that it has is {commonest!r}."
+            )
     return ids
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -20,6 +21,8 @@ def export_arpa(engine: Engine, path: Path, chain: str | None = None) -> list[Pa
     chains = [engine.chain(chain)] if chain else engine.kind.chains
     if path.is_dir():
         raise TreelmError(f"{path} is a folder. Name a file, such as {path / 'model.arpa'}.")
+    if str(path) == "-" and len(chains) > 1:
+        raise TreelmError("standard output takes one chain. Name it with --chain.")
     export = NgramExport if isinstance(engine.kind, Ngram) else TreeExport
     written = []
     for each in chains:
@@ -37,6 +40,9 @@ def export_arpa(engine: Engine, path: Path, chain: str | None = None) -> list[Pa
 
 @contextmanager
 def _create(path: Path) -> Iterator[Any]:
+    if str(path) == "-":
+        yield sys.stdout.buffer
+        return
     is_stream = path.exists() and not path.is_file()
     target = path if is_stream else path.resolve()
     with ExitStack() as stack:

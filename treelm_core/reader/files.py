@@ -70,6 +70,8 @@ def publish_model(staging: Folder, folder: Folder, fields: Manifest) -> None:
 
 def refuse_foreign_folder(folder: Folder) -> None:
     """A model may replace a model, but never someone else's files."""
+    if (folder / "parsed").has(MANIFEST):
+        raise TreelmError(f"{folder} is a build's folder. Name a new one: {folder}/models/NAME.")
     if os.path.isfile(folder.path) or (
         folder.has(MANIFEST) and not earlier_manifest(folder, "model")
     ):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from treelm_core.corpus.decoding import text_files
+from treelm_core.corpus.formats import TREEBANKS, plain_format
 from treelm_core.corpus.passages import Passage, Reading, cut, detect
 from treelm_core.parsing.sentences import Sentences, read_sentences
 from treelm_core.reader.engine import Engine
@@ -12,10 +13,10 @@ from treelm_core.reader.engine import Engine
 log = logging.getLogger("treelm")
 
 
-def query_passages(path: str, reading: Reading, plain_format: str) -> Iterator[Passage]:
+def query_passages(path: str, reading: Reading, plain: str) -> Iterator[Passage]:
     for file in text_files(path, reading.encoding):
-        format, blocks = detect(file, reading, plain_format)
-        if not reading.format and format != plain_format:
+        format, blocks = detect(file, reading, plain)
+        if not reading.format and format != plain:
             log.info(f"Reading {file.name} as {format}.")
         yield from cut(file.name, format, blocks, None)
         if file.note:
@@ -24,5 +25,13 @@ def query_passages(path: str, reading: Reading, plain_format: str) -> Iterator[P
 
 def read_queries(engine: Engine, path: str, reading: Reading) -> Iterator[Sentences]:
     reading = replace(reading, wide_spaces=not engine.lexicon.verbatim)
+    is_from_treebank = set(engine.corpus.get("formats", ())) & set(TREEBANKS)
+    doubtful = is_from_treebank and not reading.format
     for passage in query_passages(path, reading, engine.plain_format):
+        if doubtful and passage.format == "tokens" and plain_format(passage.text) != "tokens":
+            doubtful = False
+            log.warning(
+                f"{passage.source} looks like raw text, but is split at white space because the "
+                "model was built from a treebank. --format lines tokenises it."
+            )
         yield read_sentences(passage, reading, engine.parser, engine.kind.needs_trees)

@@ -27,14 +27,15 @@ def batches_of(
 ) -> Iterator[tuple[Indices, TreeBatch]]:
     """Sentences of one sort at a time, parsed if the model needs it, with their positions."""
     sorts: dict[tuple[object, ...], list[int]] = {}
+    needs_tags = engine.kind.transforms_trees
     for position, sentence in enumerate(sentences):
-        sorts.setdefault(_sort_of(sentence), []).append(position)
+        sorts.setdefault(_sort_of(sentence, needs_tags), []).append(position)
     for (sort, *_), positions in sorts.items():
         chosen, texts = [sentences[position] for position in positions], None
         if sort == "tree":
             trees = TreeBatch.concatenate(chosen)
         elif sort == "doc":
-            trees, _ = trees_of(chosen, is_parsed(chosen[0]))
+            trees, _ = trees_of(chosen, is_parsed(chosen[0], needs_tags))
         elif sort == "tokens":
             trees = TreeBatch.of_tokens(chosen)
         elif format == "tokens":
@@ -49,7 +50,7 @@ def batches_of(
         yield np.array(positions), trees
 
 
-def _sort_of(sentence: Any) -> tuple[object, ...]:
+def _sort_of(sentence: Any, needs_tags: bool) -> tuple[object, ...]:
     if isinstance(sentence, str):
         return ("text",)
     if isinstance(sentence, TreeBatch):
@@ -57,7 +58,7 @@ def _sort_of(sentence: Any) -> tuple[object, ...]:
             raise TreelmError(f"these are {len(sentence)} trees, not one. Give them to score_many.")
         return "tree", sentence.shape
     if is_doc(sentence):
-        return "doc", id(sentence.vocab), is_parsed(sentence)
+        return "doc", id(sentence.vocab), is_parsed(sentence, needs_tags)
     if isinstance(sentence, list | tuple | np.ndarray) and all(
         isinstance(w, str) for w in sentence
     ):

@@ -139,6 +139,7 @@ class Build:
                 f"{self.output.root} holds no counts{models}. "
                 f"First run: treelm count {self.output.root}"
             )
+        parsed = earlier_manifest(self.output.parsed, "parsed")
         for name in names:
             counts = read_manifest(self.output.counts(name), "counts")
             counted_as = Settings.from_json(counts["settings"])
@@ -149,6 +150,8 @@ class Build:
                         f"{name} was counted with {key} {getattr(counted_as, key)}, not {value}. "
                         "Count it again with that setting."
                     )
+            if parsed and parsed["corpus"] != counts["corpus"]:
+                log.warning(f"{name} was counted from an earlier corpus than {self.output.parsed}.")
             self._compile(name, settings, counts)
         return names
 
@@ -164,7 +167,9 @@ class Build:
         model = read_manifest(folder, "model")
         entries = sum(sum(table["entries"]) for table in model["tables"].values())
         size = sum(facts["bytes"] for facts in stored_files(model))
-        log.info(f"compile {name}: {entries:,} entries, {size / 1e6:,.1f} MB in {folder}, {took}")
+        how = settings.smoothing + ", pruned" * any(settings.prune) + ", 8-bit" * settings.quantise
+        made = f"{entries:,} entries ({how}), {size / 1e6:,.1f} MB in {folder}"
+        log.info(f"compile {name}: {made}, {took}")
 
     def _model_stands(self, name: str, key: str) -> bool:
         earlier = earlier_manifest(self.output.model(name), "model")

@@ -44,7 +44,7 @@ def read_questions(path: str, encoding: str | None = None) -> list[Question]:
     for question in questions:
         if len({option.letter for option in question.options}) < max(len(question.options), 2):
             raise file.error(
-                question.line, "a question needs two or more options, each with its own letter"
+                question.line, "a question needs two or more options, lettered a, b and so on"
             )
         if question.id in seen:
             raise file.error(
