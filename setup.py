@@ -6,7 +6,8 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-FLAGS = ["-O3", "-g0", "-std=c++17"]
+# Packing pairs of fields into vector registers only slows the lookups down.
+FLAGS = ["-O3", "-fno-tree-slp-vectorize", "-fvisibility=hidden", "-g0", "-std=c++17"]
 
 kernels = [
     Extension(

@@ -12,6 +12,7 @@ class NgramScorer:
         ids: Sequence[int],
         lowercase: bool,
         verbatim: bool,
+        is_complete: bool,
         odd_word_id: Callable[[str], int],
     ) -> None: ...
     def score(self, text: str, bos: bool = True, eos: bool = True) -> float: ...

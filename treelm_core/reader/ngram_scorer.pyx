@@ -41,16 +41,16 @@ cdef class NgramScorer:
     cdef Alphabet alphabet
     cdef object odd_word_id
     cdef uint32_t start, end, unknown
-    cdef bint lowercase, verbatim
+    cdef bint lowercase, verbatim, is_complete
 
     def __cinit__(
         self, Lookup lookup not None, Alphabet alphabet not None, ids, lowercase, verbatim,
-        odd_word_id
+        is_complete, odd_word_id
     ):
-        """`ids` are those of <s>, </s> and <unk>."""
+        """`ids` are those of <s>, </s> and <unk>. A model `is_complete` if it is known unpruned."""
         self.lookup, self.alphabet, self.odd_word_id = lookup, alphabet, odd_word_id
         self.start, self.end, self.unknown = ids
-        self.lowercase, self.verbatim = lowercase, verbatim
+        self.lowercase, self.verbatim, self.is_complete = lowercase, verbatim, is_complete
 
     def score(self, text, bint bos=True, bint eos=True):
         cdef double total = 0
@@ -143,7 +143,9 @@ cdef class NgramScorer:
             current[stream.places[i]] = stream.outcomes[stream.places[i]] = ids[i]
         for i in range(depth):
             context[i] = current - 1 - i
-        self.lookup.score_lanes(context, stream.outcomes, stream.size, stream.found, log10, matched)
+        self.lookup.score_lanes(
+            context, stream.outcomes, stream.size, stream.found, log10, matched, self.is_complete
+        )
         for i in range(stream.size):
             stream.totals[stream.sentences[i]] += log10[i]
         memmove(current - depth, current + stream.size - depth, depth * sizeof(uint32_t))

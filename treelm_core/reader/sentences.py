@@ -77,6 +77,7 @@ def string_scorer(engine: Engine) -> NgramScorer:
         [lexicon.id_of(WORDS, symbol) for symbol in (START, END, UNKNOWN)],
         lexicon.lowercase,
         lexicon.verbatim,
+        not (lexicon.verbatim or any(engine.settings.prune)),
         lambda word: int(lexicon.word_ids(Strings.of([word]))[0][0]),
     )
 

@@ -4,14 +4,7 @@ from treelm_core.symbols.strings cimport Strings
 
 
 cdef extern from *:
-    """
-    #if defined(__GNUC__)
-    #define treelm_prefetch(address) __builtin_prefetch(address)
-    #else
-    #define treelm_prefetch(address) ((void)0)
-    #endif
-    """
-    void prefetch "treelm_prefetch"(const void* address) noexcept nogil
+    void prefetch "__builtin_prefetch"(const void* address) noexcept nogil
 
 
 cdef class Alphabet:

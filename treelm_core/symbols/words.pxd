@@ -1,6 +1,11 @@
-from libc.stdint cimport uint8_t
+from libc.stdint cimport uint8_t, uint64_t
+from libc.string cimport memcpy
 
 from treelm_core.symbols.strings cimport Span
+
+
+cdef extern from *:
+    int lowest_bit "__builtin_ctzll"(uint64_t bits) noexcept nogil
 
 
 cdef inline bint is_ascii_space(uint8_t byte) noexcept nogil:
@@ -39,6 +44,12 @@ cdef inline Span next_word(Span* rest, bint wide) noexcept nogil:
             break
         at += width
     cdef const uint8_t* start = at
+    cdef uint64_t eight, stops = 0
+    # Skip plain letters eight at a time: up to the first byte below 33 or above 127.
+    while not stops and end - at >= 8:
+        memcpy(&eight, at, 8)
+        stops = (eight - 0x2121212121212121ULL | eight) & 0x8080808080808080ULL
+        at += lowest_bit(stops) >> 3 if stops else 8
     while at < end and not space_width(at, end, wide):
         at += 1
     rest[0] = Span(at, end - at)

@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libcpp.vector cimport vector
 
@@ -29,9 +30,10 @@ cdef struct Search:
 
 cdef struct Found:
     uint32_t start, stop
-    float backoff
+    double backoffs  # the sum of this context's backoff weight and those of the shorter ones
 
 
+@cython.final
 cdef class Lookup:
     cdef readonly int depth
     cdef object arrays
@@ -50,5 +52,5 @@ cdef class Lookup:
     ) noexcept nogil
     cdef void score_lanes(
         self, const uint32_t** context, const uint32_t* outcomes, size_t count, Found* found,
-        double* log10, uint8_t* matched
+        double* log10, uint8_t* matched, bint is_running_text
     ) noexcept nogil

@@ -10,6 +10,7 @@ cimport cython
 from libc.string cimport memcpy
 
 from treelm_core.symbols.alphabet cimport prefetch
+from treelm_core.symbols.words cimport lowest_bit
 from treelm_core.tables.records cimport BLOCK_SHIFT, field_at, home_of, key_range, record_width
 
 import numpy as np
@@ -17,9 +18,6 @@ import numpy as np
 LARGEST_ORDER = MAX_DEPTH + 1
 
 ctypedef uint32_t Lane
-
-cdef extern from *:
-    uint32_t lowest_bit "__builtin_ctz"(uint32_t bits) noexcept nogil
 
 cdef enum:
     ROUTE_BITS = 12
@@ -108,13 +106,17 @@ cdef void resolve(Search* searches, const Lane* lanes, size_t count, size_t reac
     cdef bint[LANES] goes_on
     cdef size_t i
     cdef Search* search
-    # A prefetch that misses the TLB holds up the pipeline. Only in a loop as tight as this do
-    # enough of them wait at once.
+    cdef const uint8_t* addresses[2 * LANES]
     for i in range(count):
         search = &searches[lanes[i]]
         goes_on[i] = search.stop - search.start > 1
-        prefetch(search.address)
-        prefetch(search.address + (reach if goes_on[i] else reach >> 1))
+        addresses[2 * i] = search.address
+        addresses[2 * i + 1] = search.address + (reach >> (1 - goes_on[i]))
+    # A prefetch that misses the TLB holds up the pipeline. Only in a loop as tight as this do
+    # enough of them wait at once.
+    for i in range(count):
+        prefetch(addresses[2 * i])
+        prefetch(addresses[2 * i + 1])
     count = keep(lanes, goes_on, count, unfinished)
     while count:
         for i in range(count):
@@ -161,6 +163,10 @@ cdef inline bint aim_at_first(Search* search, const Level* level) noexcept nogil
     search.stop = search.start + 1
     search.address = level.contexts.start + (<uint64_t>search.slot * level.contexts.width >> 3)
     return search.key != 0
+
+
+cdef inline double backoff_of(const Found* context) noexcept nogil:
+    return context.backoffs - (context - <size_t>LANES).backoffs
 
 
 cdef uint32_t mask_of(uint64_t bits) noexcept:
@@ -238,7 +244,7 @@ cdef class Lookup:
                 lanes = min(<size_t>LANES, columns.count - at)
                 self.score_lanes(
                     columns.context.data(), columns.outcomes + at, lanes, columns.found.data(),
-                    &log10[at], &matched[at]
+                    &log10[at], &matched[at], False
                 )
                 columns.advance(lanes)
                 at += lanes
@@ -260,7 +266,7 @@ cdef class Lookup:
                 )
                 for i in range(lanes):
                     if depths[i] == length:
-                        backoffs[at + i] = columns.found[(length - 1) * LANES + i].backoff
+                        backoffs[at + i] = backoff_of(&columns.found[length * LANES + i])
                 columns.advance(lanes)
                 at += lanes
         return result
@@ -281,13 +287,14 @@ cdef class Lookup:
             )
         result = []
         for number in range(depth):
-            found, records = columns.found[number * LANES], &segment[number].entries
+            found, records = columns.found[(number + 1) * LANES], &segment[number].entries
             outcomes = np.empty(found.stop - found.start, np.uint32)
             log10 = np.empty(found.stop - found.start, np.float32)
             for i in range(found.stop - found.start):
                 outcomes[i] = min(key_at(records, found.start + i), self.outcomes.span + 1)
                 log10[i] = value_at(records, found.start + i)
-            result.append((found.backoff, np.asarray(outcomes), np.asarray(log10)))
+            backoff = backoff_of(&columns.found[(number + 1) * LANES])
+            result.append((backoff, np.asarray(outcomes), np.asarray(log10)))
         return result
 
     cdef const Level* segment_of(self, const uint32_t** context, size_t event) noexcept nogil:
@@ -319,11 +326,12 @@ cdef class Lookup:
         cdef bint[LANES] goes_on
         cdef size_t active = count, i, lane
         cdef Offsets first, last
+        cdef Found* here
         cdef int number
         for lane in range(count):
             level, search = self.segment_of(context, lane), &searches[lane]
             segments[lane], depths[lane], lanes[lane] = level, 0, lane
-            search.key = context[0][lane]
+            search.key, found[lane].backoffs = context[0][lane], 0
             goes_on[lane] = aim_at_first(search, level) & (not outcomes or outcomes[lane] != 0)
         for number in range(self.depth):
             active = keep(lanes, goes_on, active, lanes)
@@ -337,70 +345,80 @@ cdef class Lookup:
                 lane = lanes[i]
                 search, level = &searches[lane], segments[lane] + number
                 first, last = offsets_at(level, search.slot), offsets_at(level, search.slot + 1)
-                found[number * LANES + lane] = Found(
-                    first.entry,
-                    max(first.entry, last.entry),
-                    value_at(&level.contexts, search.slot),
-                )
+                here = &found[(number + 1) * LANES + lane]
+                here.start, here.stop = first.entry, max(first.entry, last.entry)
+                here.backoffs = found[number * LANES + lane].backoffs
+                here.backoffs += value_at(&level.contexts, search.slot)
                 depths[lane] = number + 1
-                if number + 1 < self.depth:
-                    search.start, search.stop = first.child, last.child
-                    search.key = context[number + 1][lane]
-                    goes_on[i] = aim_at_context(search, level + 1)
+                search.start, search.stop = first.child, last.child
+            for i in range(active if number + 1 < self.depth else 0):
+                lane = lanes[i]
+                searches[lane].key = context[number + 1][lane]
+                goes_on[i] = aim_at_context(&searches[lane], segments[lane] + number + 1)
 
     cdef void score_lanes(
         self, const uint32_t** context, const uint32_t* outcomes, size_t count, Found* found,
-        double* log10, uint8_t* matched
+        double* log10, uint8_t* matched, bint is_running_text
     ) noexcept nogil:
-        """Score up to LANES events. `found` is room for LANES of them at each level."""
+        """Score up to LANES events. `found` is room for LANES of them at each level, from 0.
+
+        `is_running_text` promises that the events are consecutive words, and that every entry
+        before another word is also stored as that word's context.
+        """
         cdef const Level* segments[LANES]
         cdef Search[LANES] searches
         cdef Lane[LANES] lanes
+        cdef bint[LANES] goes_on
+        cdef float[LANES] values
         cdef Search* search
         cdef Found* here
-        cdef bint[LANES] goes_on
         cdef size_t active, i, lane
-        cdef int number
-        cdef bint is_found
-        if self.depth:
+        cdef int number, depth = self.depth
+        cdef bint is_found, is_bounded
+        if depth:
             self.find_contexts(context, outcomes, count, found, segments, matched)
+        else:
+            for lane in range(count):
+                matched[lane], found[lane].backoffs = 0, 0
         for lane in range(count):
             prefetch(self.unigrams + outcomes[lane])
-            matched[lane] = matched[lane] if self.depth else 0
-            log10[lane], lanes[lane], goes_on[lane] = 0, lane, matched[lane] > 0
-        active = keep(lanes, goes_on, count, lanes)
+            log10[lane], values[lane] = found[matched[lane] * LANES + lane].backoffs, 0
         if self.unseen_backoff:
             for lane in range(count):
                 number = matched[lane]
                 # A context ends at its first 0, whatever follows.
-                while outcomes[lane] and number < self.depth and context[number][lane]:
+                while outcomes[lane] and number < depth and context[number][lane]:
                     log10[lane] += self.unseen_backoff
                     number += 1
+        for lane in range(1, count if is_running_text else 0):
+            # Where the next word's context ran out, this word's entries did too.
+            is_bounded = (outcomes[lane] != 0) & (matched[lane] < depth)
+            number = max(<int>matched[lane] - 1, 0) + depth * (not is_bounded)
+            matched[lane - 1] = min(<int>matched[lane - 1], number)
+
+        for lane in range(count):
+            lanes[lane], goes_on[lane] = lane, matched[lane] > 0
+        active = keep(lanes, goes_on, count, lanes)
         while active:
             for i in range(active):
                 lane = lanes[i]
-                number = matched[lane] - 1
-                here, search = &found[number * LANES + lane], &searches[lane]
+                here, search = &found[matched[lane] * LANES + lane], &searches[lane]
                 search.start, search.stop, search.key = here.start, here.stop, outcomes[lane]
-                aim(search, &segments[lane][number].entries, &self.outcomes)
+                aim(search, &segments[lane][matched[lane] - 1].entries, &self.outcomes)
             resolve(searches, lanes, active, 40)
             for i in range(active):
                 lane = lanes[i]
-                search, here = &searches[lane], &found[(matched[lane] - 1) * LANES + lane]
-                is_found = has_found(search)
-                log10[lane] += either(is_found, value_at(search.records, search.slot), here.backoff)
+                is_found = has_found(&searches[lane])
+                values[lane] = value_at(searches[lane].records, searches[lane].slot)
                 matched[lane] -= not is_found
                 goes_on[i] = (not is_found) & (matched[lane] > 0)
             active = keep(lanes, goes_on, active, lanes)
         for lane in range(count):
-            is_found = (matched[lane] > 0) | (outcomes[lane] - 1 > self.outcomes.span)
-            log10[lane] += self.unigrams[outcomes[lane] * (not is_found)]
-
-
-cdef inline float either(bint first, float one, float other) noexcept nogil:
-    """A choice without a branch, which would be mispredicted half the time."""
-    cdef float[2] both = [other, one]
-    return both[first]
+            is_found = outcomes[lane] - 1 <= self.outcomes.span
+            log10[lane] -= found[matched[lane] * LANES + lane].backoffs
+            if not matched[lane]:
+                values[lane] = self.unigrams[outcomes[lane] * is_found]
+            log10[lane] += values[lane]
 
 
 cdef Level checked_level(
@@ -453,7 +471,7 @@ cdef class Columns:
             self.context.push_back(&column[0])
         self.outcomes = self.context[0]
         self.context.erase(self.context.begin())
-        self.found.resize(depth * LANES)
+        self.found.resize((depth + 1) * LANES)
 
     cdef void advance(self, size_t events) noexcept nogil:
         cdef size_t slot

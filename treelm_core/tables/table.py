@@ -35,7 +35,7 @@ def write_table(
         layouts.append([layout.moved(start) for layout in levels])
     writer.append("layouts", np.array(layouts, np.uint64))
     writer.append("splitters", np.array(splitters, np.uint32))
-    # Id 0 is no symbol. A lookup adds its weight to the events that need no unigram.
+    # Id 0 is no symbol, and an event without an outcome scores 0.
     writer.append("unigrams", np.concatenate([[np.float32(0)], unigrams[1:]]))
     if shape.codebooks is not None:
         writer.append("codebooks", shape.codebooks)
