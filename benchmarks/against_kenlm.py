@@ -28,7 +28,7 @@ TREE_KINDS = {"treelet": 0.25, "dep-labelled": 0.5}
 
 
 def report(what: str, figure: float, target: str, detail: str) -> None:
-    print(f"| {what} | {figure:.3g} | {target} | {detail} |", flush=True)
+    print(f"| {what} | {figure:#.3g} | {target} | {detail} |", flush=True)
 
 
 def build_ngram(tokens: Path, out: Path) -> Cost:
@@ -53,10 +53,10 @@ def compare_builds(corpus: StoredCorpus, work: Path) -> None:
 
 
 def compare_sizes(work: Path, lines: list[str], events: int) -> None:
-    model = work / "ngram" / "models" / "ngram"
-    exact = treelm.load(shutil.copytree(model, work / "exact", dirs_exist_ok=True))
-    run([*TREELM, "compile", work / "ngram", "--quantise"])
-    quantised, entries = treelm.load(model), exact.info()["entries"]
+    shutil.copytree(work / "ngram" / "counts", work / "quantised" / "counts", dirs_exist_ok=True)
+    run([*TREELM, "compile", work / "quantised", "--quantise"])
+    exact, quantised = (treelm.load(work / out / "models/ngram") for out in ("ngram", "quantised"))
+    entries = exact.info()["entries"]
     probing = (work / "kenlm.binary").stat().st_size / entries
     detail = f"{entries:,} entries; probing takes {probing:.1f}"
     report("bytes an entry", exact.info()["bytes"] / entries, "≤ 14", detail)
@@ -75,7 +75,7 @@ def compare_queries(corpus: StoredCorpus, work: Path, lines: list[str], events: 
     treelet, labelled = (treelm.load(work / "trees" / "models" / kind) for kind in TREE_KINDS)
     theirs = kenlm.Model(str(work / "kenlm.binary"))
     start = time.perf_counter()
-    ours = treelm.load(work / "exact")
+    ours = treelm.load(work / "ngram/models/ngram")
     report("time to load, ms", 1000 * (time.perf_counter() - start), "milliseconds", "")
 
     seconds = median_seconds(

@@ -4,7 +4,7 @@ from treelm._build import build, import_arpa
 from treelm._model import Model, NgramModel, load
 from treelm._trees import Trees
 from treelm_core.errors import TreelmError
-from treelm_core.reader.engine import TokenScore
+from treelm_core.reader.surprisal import TokenScore
 
 __version__ = "0.1.0"
 __all__ = [

@@ -14,9 +14,10 @@ from treelm_core.errors import unknown
 from treelm_core.models.ngram import Ngram
 from treelm_core.parsing.docs import is_doc
 from treelm_core.reader import contexts
-from treelm_core.reader.engine import Engine, Results, TokenScore
+from treelm_core.reader.engine import Engine, Results
 from treelm_core.reader.exporting import export_arpa
 from treelm_core.reader.sentences import batches_of, in_threads, string_scorer
+from treelm_core.reader.surprisal import TokenScore, token_scores
 from treelm_core.symbols.reserved import END, START
 from treelm_core.symbols.strings import Strings
 from treelm_core.trees.batch import TreeBatch
@@ -100,7 +101,7 @@ class Model:
 
     def surprisals(self, sentence: Sentence) -> list[TokenScore]:
         """A score for each word and, in an n-gram model, for `</s>`. They add up to `score`."""
-        return next(self._engine.token_scores(self._results(sentence)))
+        return next(token_scores(self._engine, self._results(sentence)))
 
     def next(
         self, context: str | Sequence[str] = (), top: int = 10, *, chain: str = "words"

@@ -43,9 +43,9 @@ def launch(
             build.parse(sources, hidden)
         if "count" in stages:
             build.count()
-        return (
-            build.compile(everything_counted="count" not in stages) if "compile" in stages else []
-        )
+        if "compile" in stages:
+            return build.compile(everything_counted="count" not in stages)
+    return []
 
 
 def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:

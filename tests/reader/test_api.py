@@ -53,9 +53,9 @@ def test_nothing_and_empty_sentences(village_models, nlp, kind):
 
 def test_a_doc_without_tags_is_parsed_again_for_a_treelet_model(village_models, nlp):
     model = treelm.load(village_models / "treelet")
-    assert model.score(nlp(SENTENCE, disable=["tagger", "attribute_ruler"])) == model.score(
-        SENTENCE
-    )
+    assert model.score(
+        nlp(SENTENCE, disable=["tagger", "attribute_ruler", "lemmatizer"])
+    ) == model.score(SENTENCE)
 
 
 def test_white_space_in_a_doc_is_no_word(village_models, nlp):

@@ -9,8 +9,9 @@ from treelm._cli import options
 from treelm._cli.terminal import print_fields, print_heading, print_json, print_rows
 from treelm_core.corpus.decoding import STANDARD_INPUT, check_encoding
 from treelm_core.corpus.passages import Reading, Reject
-from treelm_core.reader.engine import Engine, TokenScore
+from treelm_core.reader.engine import Engine
 from treelm_core.reader.queries import read_queries
+from treelm_core.reader.surprisal import TokenScore
 from treelm_core.tasks import completion, scoring
 from treelm_core.tasks.answers import read_answers
 from treelm_core.tasks.questions import read_questions

@@ -5,14 +5,11 @@ words, each given its place in its rule and the two words before it.
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from treelm_core.arrays import (
-    Codes,
     Counts,
     Floats,
     Ids,
@@ -74,39 +71,25 @@ _CHAINS = (
 )
 
 
-@dataclass(frozen=True, eq=False)
 class _Rules:
     """The rules of a batch of trees: one for each node that is no preterminal."""
 
-    phrases: Phrases
-    lexicon: Lexicon
+    def __init__(self, phrases: Phrases, lexicon: Lexicon) -> None:
+        self.phrases, self.lexicon = phrases, lexicon
+        self.nodes = np.flatnonzero(phrases.is_phrase)
+        offsets, self.children = children_of(phrases.parents)
+        self.offsets = np.append(offsets[self.nodes], len(self.children))
+        # Both are by node, with a 0 at the end for the parent of ROOT.
+        self.label_ids = np.append(lexicon.encode(LABELS, phrases.labels), np.uint32(0))
+        self.rule_ids = np.zeros_like(self.label_ids)
+        self.rule_ids[self.nodes] = lexicon.encode(RULES, self._spelt())
 
-    @cached_property
-    def nodes(self) -> Offsets:
-        return np.flatnonzero(self.phrases.is_phrase)
-
-    @cached_property
-    def children(self) -> tuple[Offsets, Codes]:
-        offsets, children = children_of(self.phrases.parents)
-        return np.append(offsets[self.nodes], len(children)), children
-
-    @cached_property
-    def label_ids(self) -> Ids:
-        """By node, with a 0 at the end for the parent of ROOT."""
-        return np.append(self.lexicon.encode(LABELS, self.phrases.labels), np.uint32(0))
-
-    @cached_property
-    def rule_ids(self) -> Ids:
-        """Likewise. A rule is spelt `P -> C1 C2`."""
-        offsets, children = self.children
-        starts = np.repeat(offsets[:-1], 2)
-        before = np.column_stack([self.nodes, np.full(len(self.nodes), -1)]).ravel()
-        parts = self.phrases.labels.at(np.insert(children, starts, before), otherwise=ARROW)
-        ids = np.zeros(len(self.label_ids), np.uint32)
-        ids[self.nodes] = self.lexicon.encode(
-            RULES, parts.joined(offsets + 2 * np.arange(len(offsets)))
-        )
-        return ids
+    def _spelt(self) -> Column:
+        """Each rule as `P -> C1 C2`."""
+        label_and_arrow = np.column_stack([self.nodes, np.full(len(self.nodes), -1)]).ravel()
+        nodes = np.insert(self.children, np.repeat(self.offsets[:-1], 2), label_and_arrow)
+        parts = self.phrases.labels.at(nodes, otherwise=ARROW)
+        return parts.joined(self.offsets + 2 * np.arange(len(self.offsets)))
 
     def rule_events(self) -> Events:
         above = self.phrases.parents[self.nodes]
@@ -114,26 +97,19 @@ class _Rules:
         return Events(self.rule_ids[self.nodes], context, np.flatnonzero(np.append(above, -1) < 0))
 
     def word_events(self, words: Words, offsets: Offsets) -> Events:
-        child_offsets, children = self.children
+        leaves, last_children = self.phrases.leaves, self.offsets[self.offsets > 0] - 1
         sisters = np.empty_like(self.label_ids)
-        sisters[children[:-1]] = self.label_ids[children[1:]]
-        sisters[children[child_offsets[child_offsets > 0] - 1]] = self.lexicon.id_of(
-            LABELS, NO_SISTER
-        )
-        leaves = self.phrases.leaves
+        sisters[self.children[:-1]] = self.label_ids[self.children[1:]]
+        sisters[self.children[last_children]] = self.lexicon.id_of(LABELS, NO_SISTER)
+        parent_rules = self.rule_ids[self.phrases.parents[leaves]]
         before = sequence_events(words.ids, offsets, 2, self.lexicon.id_of(WORDS, START), None)
-        in_rule = [
-            self.label_ids[leaves],
-            sisters[leaves],
-            self.rule_ids[self.phrases.parents[leaves]],
-        ]
-        return Events(before.outcome, in_rule + before.context, offsets)
+        context = [self.label_ids[leaves], sisters[leaves], parent_rules, *before.context]
+        return Events(before.outcome, context, offsets)
 
     def child_events(self, rules: Offsets) -> dict[str, Events]:
-        offsets, children = self.children
-        chosen, offsets = members(offsets, rules)
-        parents = self.label_ids[self.nodes[rules]]
-        return _child_events(parents, self.label_ids[children[chosen]], offsets, self.lexicon)
+        chosen, offsets = members(self.offsets, rules)
+        parents, children = self.label_ids[self.nodes[rules]], self.label_ids[self.children[chosen]]
+        return _child_events(parents, children, offsets, self.lexicon)
 
 
 def _child_events(
@@ -190,7 +166,7 @@ class Treelet(Kind):
 
         # A rule is generated just before the first word under it, which is charged for it.
         first_words = rules.nodes - np.arange(len(rules.nodes))
-        has_words = np.diff(rules.children[0]) > 0
+        has_words = np.diff(rules.offsets) > 0
         log10 += sums_by(first_words[has_words], rule_log10[has_words], len(log10))
         return Scores(totals, word_events, log10, matched)
 

@@ -2,10 +2,9 @@
 
 import logging
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -32,18 +31,6 @@ if TYPE_CHECKING:
 log = logging.getLogger("treelm")
 
 
-class TokenScore(NamedTuple):
-    """How a model scored one word."""
-
-    word: str
-    log10: float
-    surprisal: float
-    """In bits."""
-    context: tuple[str, ...]
-    """The longest context in which the model had seen the word."""
-    oov: bool
-
-
 @dataclass(frozen=True, eq=False)
 class Results:
     """A batch of sentences, scored."""
@@ -60,6 +47,10 @@ class Results:
 def syntactic_log_odds(log10: Floats, unigram_log10: Floats, tokens: Offsets) -> Floats:
     """SLR (Pauls and Klein 2012, section 5.3). That of an empty sentence is 0."""
     return np.where(tokens > 0, (log10 - unigram_log10) / np.maximum(tokens, 1), 0)
+
+
+def _sort_of_trees(is_penn: bool) -> str:
+    return "Penn trees" if is_penn else "dependency trees"
 
 
 class Engine:
@@ -147,12 +138,12 @@ class Engine:
         return Results(trees, words, scores)
 
     def _warn_of_other_trees(self, trees: TreeBatch) -> None:
-        knows_penn = {format == "ptb" for format in self.corpus["formats"]}
-        if (trees.brackets is not None) not in knows_penn and not self._has_warned:
+        known = {_sort_of_trees(format == "ptb") for format in self.corpus["formats"]}
+        given = _sort_of_trees(trees.brackets is not None)
+        if given not in known and not self._has_warned:
             self._has_warned = True
-            sorts = ["Penn trees", "dependency trees"][:: 1 if True in knows_penn else -1]
             log.warning(
-                f"the model was built from {sorts[0]} but is given {sorts[1]}, whose labels and "
+                f"the model was built from {known.pop()} but is given {given}, whose labels and "
                 "heads differ, so its scores will be poor."
             )
 
@@ -167,33 +158,6 @@ class Engine:
             tokens += ends
         log10 = group_sums(words.unigram_log10(tokens), results.trees.offsets)
         return log10 + words.frequency_log10(np.array([ends]), tokens) if ends else log10
-
-    def token_scores(self, results: Results) -> Iterator[list[TokenScore]]:
-        """For each sentence, a score for each word and, in an n-gram model, for its end."""
-        events, slots = results.scores.events, self.chain(WORDS).context
-        names = [
-            self.lexicon.alphabets[slot.alphabet].names_of(ids).tolist()
-            for slot, ids in zip(slots, events.context, strict=True)
-        ]
-        log10, matched = results.scores.log10.tolist(), results.scores.matched.tolist()
-        is_unknown = iter(results.words.is_unknown.tolist())
-        for tokens, start, stop in zip(
-            results.trees.tokens(),
-            events.offsets.tolist(),
-            events.offsets[1:].tolist(),
-            strict=False,
-        ):
-            words = [*((token, next(is_unknown)) for token in tokens), (END, False)]
-            yield [
-                TokenScore(
-                    word,
-                    log10[i],
-                    -log10[i] / np.log10(2).item(),
-                    tuple(self.kind.as_read([slot[i] for slot in names[: matched[i]]])),
-                    oov,
-                )
-                for i, (word, oov) in zip(range(start, stop), words, strict=False)
-            ]
 
     def vocabulary(self) -> list[str]:
         words = self.lexicon.alphabets[WORDS]

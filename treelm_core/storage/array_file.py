@@ -16,6 +16,7 @@ from treelm_core.errors import TreelmError
 
 _MAGIC = b"treelm\x00\x01"
 _ALIGNMENT = 64
+_HUGE_PAGE = 1 << 21
 _TAIL = 8 + len(_MAGIC)
 
 
@@ -30,6 +31,7 @@ class ArrayWriter:
         self._file = file
         self._sections: dict[str, list[int]] = {}
         self._digest = hashlib.sha256()
+        self._waiting = bytearray()
         self.size = 0
         self._put(_MAGIC)
 
@@ -48,10 +50,15 @@ class ArrayWriter:
         """Write the footer, and describe the file for a manifest."""
         footer = json.dumps({"arrays": self._sections, **facts}).encode()
         self._put(footer + len(footer).to_bytes(8, "little") + _MAGIC)
+        self._file.write(self._waiting)
         return {"bytes": self.size, "sha256": self._digest.hexdigest()}
 
     def _put(self, data: bytes | memoryview) -> None:
-        self._file.write(data)
+        # Linux caches whole, aligned writes in huge pages, which spares lookups TLB misses.
+        self._waiting += data
+        if whole := len(self._waiting) // _HUGE_PAGE * _HUGE_PAGE:
+            self._file.write(memoryview(self._waiting)[:whole])
+            self._waiting = self._waiting[whole:]
         self._digest.update(data)
         self.size += len(data)
 

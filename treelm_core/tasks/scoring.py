@@ -10,6 +10,7 @@ from treelm_core.corpus.passages import Reject
 from treelm_core.errors import TreelmError
 from treelm_core.parsing.sentences import Sentences
 from treelm_core.reader.engine import Engine, syntactic_log_odds
+from treelm_core.reader.surprisal import token_scores
 
 Item = dict[str, Any]
 FIELDS = ("log10", "tokens", "oov", "slr")
@@ -34,7 +35,7 @@ def score_items(engine: Engine, batch: Sentences, per_token: bool = False) -> li
     rows = zip(*(column.tolist() for column in columns), strict=True)
     items: list[Item] = [dict(zip(FIELDS, row, strict=True)) for row in rows]
     if per_token:
-        sentences = list(engine.token_scores(results))
+        sentences = list(token_scores(engine, results))
         for item, start, stop in zip(items, bounds, bounds[1:], strict=False):
             item["words"] = [word._asdict() for words in sentences[start:stop] for word in words]
     for reject in reversed(batch.rejects):
