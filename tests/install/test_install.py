@@ -35,7 +35,8 @@ def wheel(folder):
 def test_install(tmp_path, source):
     venv.create(tmp_path / "env", with_pip=True)
     pip, treelm = (tmp_path / "env" / "bin" / name for name in ("pip", "treelm"))
-    url = wheel(tmp_path) if source == "wheel" else f"git+{ROOT.as_uri()}"
+    # Older versions of pip refuse a git URL without a host.
+    url = wheel(tmp_path) if source == "wheel" else f"git+file://localhost{ROOT}"
     shutil.copy(ROOT / "examples" / "village.txt", tmp_path)
 
     if source == "wheel":
