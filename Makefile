@@ -3,17 +3,29 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PORTABLE := tests/cluster/test_portable.py
 KERNELS := pyproject.toml setup.py $(wildcard treelm_core/*/*.pyx treelm_core/*/*.pxd)
 
-.PHONY: demo test test-install lint clean
+.PHONY: demo test test-install test-cluster test-flink lint clean
 
 demo: $(VENV)/build.stamp
 	@OFFLINE=$(OFFLINE) $(BIN)/python examples/demo.py
 
 test: $(VENV)/dev.stamp
-	$(BIN)/python -m pytest -q --ignore tests/install
+	$(BIN)/python -m pytest -q --ignore tests/install --ignore tests/cluster
 
-# Builds a wheel, and installs it and the last commit into environments of their own.
+# S3, Dataflow's dry run, kills and a full disk, in a network namespace that has loopback only.
+test-cluster: $(VENV)/dev.stamp
+	tests/cluster/isolated $(BIN)/python -m pytest -q tests/cluster --ignore $(PORTABLE)
+
+# The portable path that FlinkRunner takes, with workers that have only the installed package.
+test-flink: $(VENV)/dev.stamp
+	@echo "Beam's own job service stands in for Flink here: see docs/clusters.md."
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target $(VENV)/workers .
+	WORKERS_PACKAGE=$(abspath $(VENV)/workers) \
+		tests/cluster/isolated $(BIN)/python -m pytest -q $(PORTABLE)
+
+# Installs a wheel, the last commit and the Dockerfile's steps into environments of their own.
 test-install: $(VENV)/dev.stamp
 	$(BIN)/python -m pytest -q tests/install
 
@@ -22,6 +34,7 @@ lint: $(VENV)/dev.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/hadolint Dockerfile
 
 clean:
 	rm -rf $(VENV) build *.egg-info treelm_core/*/*.so

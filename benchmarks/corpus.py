@@ -43,4 +43,4 @@ class StoredCorpus:
         write_manifest(parsed, "parsed", fields)
         for name in (f"{shard['name']}.parquet" for shard in shards):
             parsed.remove(name)
-            parsed.local(name).symlink_to(self._folder.local(name))
+            Path(parsed.path, name).symlink_to(Path(self._folder.path, name))

@@ -4,11 +4,13 @@ python -m benchmarks.measure treelm build holmes/ -o out --memory 4G
 """
 
 import contextlib
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import psutil
 
@@ -21,8 +23,23 @@ class Cost:
     peak_bytes: int
     """The largest sum of resident set sizes, sampled ten times a second."""
 
+    disk_bytes: int
+    """The largest size of the watched folder, sampled every two seconds."""
+    processor_seconds: float
+
     def __str__(self) -> str:
-        return f"{self.seconds:.1f} s, peak {self.peak_bytes / 1e9:.2f} GB"
+        disk = f", disk {self.disk_bytes / 1e9:.2f} GB" * bool(self.disk_bytes)
+        time = f"{self.seconds:.1f} s ({self.processor_seconds:.0f} s of processor time)"
+        return f"{time}, peak {self.peak_bytes / 1e9:.2f} GB{disk}"
+
+
+def disk_usage(folder: Path) -> int:
+    size = 0
+    for parent, _, names in os.walk(folder):
+        for name in names:
+            with contextlib.suppress(OSError):
+                size += os.stat(os.path.join(parent, name)).st_size
+    return size
 
 
 def run(command: Sequence[object]) -> str:
@@ -33,20 +50,26 @@ def run(command: Sequence[object]) -> str:
     return result.stdout
 
 
-def measure(command: Sequence[object], quiet: bool = True) -> Cost:
+def measure(command: Sequence[object], quiet: bool = True, folder: Path | None = None) -> Cost:
     output = subprocess.DEVNULL if quiet else None
-    start, peak = time.perf_counter(), 0
+    start, peak, disk, samples = time.perf_counter(), 0, 0, 0
+    busy: dict[int, float] = {}
     process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output)
     top = psutil.Process(process.pid)
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
             family = [top, *top.children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in family))
+            busy |= {member.pid: sum(member.cpu_times()[:2]) for member in family}
+        if folder and samples % 20 == 0:
+            disk = max(disk, disk_usage(folder))
+        samples += 1
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(0.1)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
-    return Cost(time.perf_counter() - start, peak)
+    seconds = time.perf_counter() - start
+    return Cost(seconds, peak, max(disk, disk_usage(folder) if folder else 0), sum(busy.values()))
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from treelm_core.errors import require_extra
+from treelm_core.storage.folder import is_url
 
 PathName = str | os.PathLike[str]
 
@@ -14,7 +15,7 @@ def build(
     output: PathName,
     models: str | Sequence[str] | None = None,
     *,
-    config: PathName | None = None,
+    config: PathName | Sequence[PathName] | None = None,
     format: str | None = None,
     encoding: str | None = None,
     text_field: str | None = None,
@@ -30,9 +31,10 @@ def build(
     workers: int | None = None,
     memory: str | int | None = None,
     beam_options: Sequence[str] = (),
-) -> dict[str, Path]:
+) -> dict[str, PathName]:
     """Build models from files, folders or glob patterns, and return the folder of each by name.
 
+    A folder is a `Path`, or a string if `output` is an s3:// or gs:// URL.
     The arguments are the options of `treelm build`; None leaves one to the config or the default.
     Notes and summaries go to the logger `treelm`.
     """
@@ -58,11 +60,17 @@ def build(
         "memory": memory,
     }
     kinds = [models] if isinstance(models, str) else models or ()
-    recipe = Recipe.of(os.fspath(config) if config else None, kinds, options)
-    several = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-    paths = [os.fspath(path) for path in several]
-    names = launch(STAGES, paths, os.fspath(output), recipe, beam_options, Progress())
-    return {name: Path(output, "models", name) for name in names}
+    recipe = Recipe.of(_paths(config or ()), kinds, options)
+    folder = os.fspath(output)
+    names = launch(STAGES, _paths(inputs), folder, recipe, beam_options, Progress())
+    if is_url(folder):
+        return {name: f"{folder.rstrip('/')}/models/{name}" for name in names}
+    return {name: Path(folder.removeprefix("file://"), "models", name) for name in names}
+
+
+def _paths(given: PathName | Iterable[PathName]) -> list[str]:
+    several = [given] if isinstance(given, str | os.PathLike) else given
+    return [os.fspath(path) for path in several]
 
 
 def import_arpa(path: PathName, output: PathName, *, quantise: bool = False) -> Path:

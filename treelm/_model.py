@@ -18,6 +18,7 @@ from treelm_core.reader.engine import Engine, Results
 from treelm_core.reader.exporting import export_arpa
 from treelm_core.reader.sentences import batches_of, in_threads, string_scorer
 from treelm_core.reader.surprisal import TokenScore, token_scores
+from treelm_core.storage.folder import is_url
 from treelm_core.symbols.reserved import END, START
 from treelm_core.symbols.strings import Strings
 from treelm_core.trees.batch import TreeBatch
@@ -35,15 +36,23 @@ def load(
     format: str | None = None,
     parser: str | os.PathLike[str] | None = None,
 ) -> "Model":
-    """Open the model in a folder such as `out/models/treelet`.
+    """Open the model in a folder such as `out/models/treelet`, or a cached copy of a remote one.
 
     A string is split into tokens the way the model's corpus was, unless `format` is `"tokens"`
     (at white space) or `"lines"` (by spaCy). `parser` names a spaCy package or folder.
     """
     if format not in (None, "tokens", "lines"):
         raise unknown("format of strings", format, ("tokens", "lines"))
-    engine = Engine(os.fspath(path), os.fspath(parser) if parser else None)
+    engine = open_engine(os.fspath(path), os.fspath(parser) if parser else None)
     return (NgramModel if isinstance(engine.kind, Ngram) else Model)(engine, format)
+
+
+def open_engine(path: str, parser: str | None = None) -> Engine:
+    if not is_url(path):
+        return Engine(path, parser)
+    from treelm_pipelines.remote.folder import local_model
+
+    return Engine(local_model(path), parser, origin=path)
 
 
 def _reload(path: str, format: str, parser: str | None) -> "Model":
@@ -119,7 +128,7 @@ class Model:
         return export_arpa(self._engine, Path(path), chain)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _reload, (str(self.path), self._format, self._engine.wanted_parser)
+        return _reload, (self._engine.origin, self._format, self._engine.wanted_parser)
 
     def __repr__(self) -> str:
         return f"<treelm {self.kind} model at {self.path}>"

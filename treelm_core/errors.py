@@ -4,7 +4,12 @@ import difflib
 import importlib.util
 from collections.abc import Iterable
 
-_EXTRAS = {"parse": ("spacy",), "build": ("apache_beam", "pyarrow", "loky")}
+_EXTRAS = {
+    "parse": ("spacy",),
+    "build": ("apache_beam", "pyarrow", "loky"),
+    "aws": ("apache_beam", "boto3"),
+    "gcp": ("apache_beam", "google.cloud.storage"),
+}
 
 
 class TreelmError(ValueError):
@@ -12,12 +17,23 @@ class TreelmError(ValueError):
 
 
 class WorkerError(RuntimeError):
-    """A worker process of a build died."""
+    """A worker process of a build died, or its job failed on a cluster."""
+
+
+class StorageError(OSError):
+    """An object store cannot be reached, or refuses a request."""
+
+
+def _is_installed(package: str) -> bool:
+    try:
+        return importlib.util.find_spec(package) is not None
+    except ModuleNotFoundError:
+        return False
 
 
 def require_extra(extra: str, purpose: str) -> None:
     """Refuse `purpose` unless the packages of an optional extra are installed."""
-    if not all(importlib.util.find_spec(package) for package in _EXTRAS[extra]):
+    if not all(map(_is_installed, _EXTRAS[extra])):
         raise TreelmError(
             f"{purpose} needs the [{extra}] extra. "
             f"In a clone of treelm, run: pip install '.[{extra}]'"

@@ -1,69 +1,58 @@
-"""Rounds of tasks as a Beam graph. Every runner gets this same graph."""
+"""A job's steps as a Beam graph. Every runner gets this same graph."""
 
+import pickle
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import apache_beam as beam
 
-from treelm_core.stages.rounds import Round
+from treelm_core.stages.journal import Step
 from treelm_pipelines.workers import host
 
-_STATE = -1
-"""The index under which a round's state travels beside its tasks."""
-
-Numbered = tuple[int, Any]
-_AnyRound = Any
-"""A `Round`. Beam checks annotations at run time, and cannot read those of generic classes."""
+_NO_TASK = -1, b""
+"""Travels beside a round's tasks, so that a round without any still finishes."""
 
 
 @dataclass
-class RunRound(beam.PTransform):  # type: ignore[misc]
-    """From a job's state, through tasks spread over the workers, to its next state."""
+class RunStep(beam.PTransform):  # type: ignore[misc]
+    """Spreads a round's tasks over the workers. One empty element goes in, and one comes out."""
 
-    round: Round[Any]
+    step: Step
     host_key: str | None
 
     def __post_init__(self) -> None:
         super().__init__()
 
-    def expand(self, state: beam.PCollection) -> beam.PCollection:
+    def expand(self, ready: beam.PCollection) -> beam.PCollection:
         return (
-            state
-            | "plan" >> beam.FlatMap(_plan, self.round, self.host_key)
+            ready
+            | "plan" >> beam.FlatMap(_plan, self.step, self.host_key)
             | "spread" >> beam.GroupByKey()
-            | "work" >> beam.Map(_work, self.host_key)
+            | "work" >> beam.Map(_work, self.step, self.host_key)
             | "gather" >> beam.GroupByKey()
-            | "finish" >> beam.Map(_finish, self.round, self.host_key)
+            | "finish" >> beam.Map(_finish, self.step, self.host_key)
         )
 
 
-def add_rounds(
-    pipeline: beam.Pipeline, state: object, rounds: Sequence[Round[Any]], host_key: str | None
-) -> None:
-    states = pipeline | "start" >> beam.Create([state], reshuffle=False)
-    for number, round in enumerate(rounds, 1):
-        states |= f"{number} {round.title}" >> RunRound(round, host_key)
+def add_steps(pipeline: beam.Pipeline, steps: Sequence[Step], host_key: str | None) -> None:
+    ready = pipeline | "start" >> beam.Impulse()
+    for step in steps:
+        ready |= step.round.title >> RunStep(step, host_key)
 
 
-def _plan(state: Any, round: _AnyRound, host_key: str | None) -> Iterator[Numbered]:
-    tasks = round.plan(state)
-    host(host_key).begin(round.title, len(tasks))
-    yield _STATE, state
-    yield from enumerate(tasks)
+def _plan(_: bytes, step: Step, host_key: str | None) -> Iterator[tuple[int, bytes]]:
+    tasks = host(host_key).plan(step)
+    yield _NO_TASK
+    yield from enumerate(map(pickle.dumps, tasks))
 
 
-def _work(item: tuple[int, Iterable[Any]], host_key: str | None) -> tuple[int, Numbered]:
-    index, (task, *_) = item
-    if index == _STATE:
-        return 0, (index, task)
-    result = host(host_key).run(task)
-    host(host_key).advance()
-    return 0, (index, result)
+def _work(item: tuple[int, Iterable[bytes]], step: Step, host_key: str | None) -> tuple[int, int]:
+    if task := next(iter(item[1])):
+        host(host_key).run(step, pickle.loads(task))
+        host(host_key).advance()
+    return 0, 0
 
 
-def _finish(group: tuple[int, Iterable[Numbered]], round: _AnyRound, host_key: str | None) -> Any:
-    by_index = dict(group[1])
-    state, *results = (by_index[index] for index in sorted(by_index))
-    return host(host_key).run(partial(round.finish, state, results))
+def _finish(_: tuple[int, Iterable[int]], step: Step, host_key: str | None) -> bytes:
+    host(host_key).run(step, step.finish)
+    return b""

@@ -1,22 +1,29 @@
 """Starts the stages of a build. Beam is imported only once there is work for it."""
 
-import re
+import logging
+import os
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, closing
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 from treelm_core.corpus.sources import find_sources
 from treelm_core.errors import TreelmError
 from treelm_core.stages.building import Build
+from treelm_core.stages.journal import Runner
 from treelm_core.stages.output import Output
 from treelm_core.stages.progress import Progress
 from treelm_core.stages.recipe import Recipe
-from treelm_core.stages.rounds import Runner
-from treelm_core.storage.folder import Folder
+from treelm_core.storage.folder import is_url
+from treelm_core.storage.manifest import MANIFEST
 from treelm_pipelines.quiet import quiet_beam
+from treelm_pipelines.remote.folder import folder_at, match_url
+
+if TYPE_CHECKING:
+    from treelm_pipelines.options import Options
 
 STAGES = ("parse", "count", "compile")
+log = logging.getLogger("treelm")
 
 
 def launch(
@@ -28,17 +35,28 @@ def launch(
     progress: Progress,
 ) -> list[str]:
     """Run the stages, and return the names of the models that were compiled."""
-    for path in (*inputs, folder):
-        if re.match(r"(?!file:)\w+://", path):
-            raise TreelmError(f"{path} is not a local path. Mount the storage, or copy the files.")
-    output = Output(Folder(folder.removeprefix("file://")))
+    flags = (*recipe.beam_options, *beam_options)
+    inputs = inputs if "parse" in stages else ()
     if "parse" in stages and not inputs:
         raise TreelmError("there is no input. Name the corpus's files or folders.")
-    if "parse" not in stages and not output.root.names():
+    options = _options(flags) if flags else None
+    if options:
+        options.check([*inputs, folder])
+        if not (options.is_local or is_url(folder)):
+            # A cluster's workers have a working folder of their own.
+            folder = os.path.abspath(folder.removeprefix("file://"))
+    locate = partial(folder_at, flags)
+    output = Output(locate(folder), locate)
+    build = Build(output, recipe, partial(_open_runner, flags, progress), progress)
+    if options and options.is_dry_run:
+        _dry_run(options, build, stages)
+        return []
+
+    output.root.check_access()
+    if "parse" not in stages and not (output.parsed.has(MANIFEST) or output.root.names()):
         raise TreelmError(f"{folder} holds no build. First run: treelm parse INPUT... -o {folder}")
-    sources, hidden = find_sources(inputs if "parse" in stages else (), output.root.path)
-    build = Build(output, recipe, partial(_open_runner, beam_options, progress), progress)
-    with output.locked(), closing(build):
+    sources, hidden = find_sources(inputs, output.root.path, partial(match_url, flags))
+    with output.claimed(), closing(build):
         if "parse" in stages:
             build.parse(sources, hidden)
         if "count" in stages:
@@ -53,15 +71,30 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     if not any(argument.startswith("--") for argument in arguments):
         return [], list(arguments)
     with quiet_beam():
-        from treelm_pipelines.runners import split_options
+        from treelm_pipelines.options import split_options
 
         return split_options(arguments)
 
 
+def _options(flags: tuple[str, ...]) -> "Options":
+    with quiet_beam():
+        from treelm_pipelines.options import Options
+
+    return Options(flags)
+
+
 def _open_runner(
-    options: Sequence[str], progress: Progress, workers: int
-) -> AbstractContextManager[Runner[Any]]:
+    flags: tuple[str, ...], progress: Progress, workers: int
+) -> AbstractContextManager[Runner]:
     with quiet_beam():
         from treelm_pipelines.runners import open_runner
 
-    return open_runner(options, progress, workers)
+    return open_runner(_options(flags), progress, workers)
+
+
+def _dry_run(options: "Options", build: Build, stages: Sequence[str]) -> None:
+    from treelm_pipelines.runners import dry_run
+
+    for title, steps in build.outline(stages):
+        dry_run(options, title, steps)
+    log.info("This was a dry run: nothing was read, written or submitted.")

@@ -1,70 +1,89 @@
-"""Sets up the Beam runner that the user's options ask for."""
+"""Runs jobs on the Beam runner that the user's options ask for."""
 
-import argparse
+import logging
+import re
+import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any
 
 import apache_beam as beam
-from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
+from apache_beam.options.pipeline_options import PipelineOptions
 
 from treelm_core.errors import TreelmError
+from treelm_core.stages.journal import Runner, Step
 from treelm_core.stages.progress import Progress
-from treelm_core.stages.rounds import Round, Runner
-from treelm_pipelines.graph import add_rounds
+from treelm_pipelines.failures import explained
+from treelm_pipelines.graph import add_steps
+from treelm_pipelines.options import Options
 from treelm_pipelines.quiet import quiet_beam
 from treelm_pipelines.workers import open_pool, own_errors
 
-_LOCAL = ("", "direct", "directrunner", "fnapirunner")
 _THREADS_PER_WORKER = 4
 """Beam deals tasks out once. With spare threads, whichever process is free takes the next."""
-
-
-def split_options(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Tell Beam's options, with their values, from the arguments that Beam does not know."""
-    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
-    parser.add_value_provider_argument = parser.add_argument  # type: ignore[attr-defined]
-    for group in {group.__name__: group for group in PipelineOptions.__subclasses__()}.values():
-        group._add_argparse_args(parser)
-    try:
-        _, others = parser.parse_known_args(arguments)
-    except argparse.ArgumentError as error:
-        raise TreelmError(f"{error}. See Beam's documentation of its options.") from None
-    options, left = [], list(others)
-    for argument in arguments:
-        if left and argument == left[0]:
-            left.pop(0)
-        else:
-            options.append(argument)
-    return options, others
+log = logging.getLogger("treelm")
 
 
 @contextmanager
-def open_runner(options: Sequence[str], progress: Progress, workers: int) -> Iterator[Runner[Any]]:
-    options, unknown = split_options(options)
-    if unknown:
-        raise TreelmError(f"Beam has no option {unknown[0]}. Check its spelling.")
-    name = PipelineOptions(options).view_as(StandardOptions).runner or ""
-    if name.lower() not in _LOCAL:
-        yield partial(_run, options, None)
+def open_runner(options: Options, progress: Progress, workers: int) -> Iterator[Runner]:
+    if not options.is_local:
+        with quiet_beam():
+            yield partial(_run_on_cluster, options)
         return
     # DirectRunner would download Prism, and FnApiRunner's other modes listen on every interface.
     local = [
-        *options,
+        *options.flags,
         "--runner=FnApiRunner",
         "--direct_running_mode=in_memory",
         f"--direct_num_workers={workers * _THREADS_PER_WORKER}",
     ]
     with open_pool(workers, progress) as pool, quiet_beam():
-        yield partial(_run, local, pool)
+        yield partial(_run_locally, local, pool)
 
 
-def _run(options: list[str], pool: str | None, state: object, rounds: Sequence[Round[Any]]) -> None:
+def _pipeline(flags: Sequence[str], steps: Sequence[Step], pool: str | None) -> beam.Pipeline:
     try:
-        pipeline = beam.Pipeline(options=PipelineOptions(options))
+        pipeline = beam.Pipeline(options=PipelineOptions(list(flags)))
     except ValueError as error:
-        raise TreelmError(f"Beam refuses its options: {error}") from None
-    add_rounds(pipeline, state, rounds, pool)
+        raise TreelmError(f"Beam refuses its options: {' '.join(str(error).split())}") from None
+    add_steps(pipeline, steps, pool)
+    return pipeline
+
+
+def _run_locally(flags: list[str], pool: str, title: str, steps: Sequence[Step]) -> None:
+    pipeline = _pipeline(flags, steps, pool)
     with own_errors(pool):
         pipeline.run().wait_until_finish()
+
+
+def cluster_pipeline(options: Options, title: str, steps: Sequence[Step]) -> beam.Pipeline:
+    """A build is several jobs, and Dataflow wants a name of lower-case letters for each."""
+    name = f"{options.values.job_name or 'treelm'}-{title}-{uuid.uuid4().hex[:6]}"
+    flags = [*options.flags, f"--job_name={re.sub('[^a-z0-9]+', '-', name.lower())}"]
+    if options.runner == "dataflow":
+        # The image has Beam and treelm, so there is nothing to stage.
+        flags.insert(0, "--sdk_location=container")
+    return _pipeline(flags, steps, None)
+
+
+def _run_on_cluster(options: Options, title: str, steps: Sequence[Step]) -> None:
+    pipeline = cluster_pipeline(options, title, steps)
+    log.info(f"{title}: submitting {pipeline.options.get_all_options()['job_name']}")
+    with explained(title, steps[0].job.work):
+        result = pipeline.run()
+        try:
+            state = result.wait_until_finish()
+        except KeyboardInterrupt:
+            # Not every runner can cancel. The job then stops when the next build claims the folder.
+            with suppress(Exception):
+                result.cancel()
+            raise
+        if state != "DONE":
+            raise RuntimeError(f"it ended in the state {state}")
+
+
+def dry_run(options: Options, title: str, steps: Sequence[Step]) -> None:
+    with quiet_beam():
+        job = cluster_pipeline(options, title, steps).run().job
+    size = job.proto_pipeline.ByteSize() / 1000
+    log.info(f"{title}: would submit {job.proto.name}, {len(steps)} rounds in {size:,.0f} kB")

@@ -7,27 +7,36 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from treelm_core.errors import WorkerError
+from treelm_core.stages.journal import Step
 from treelm_core.stages.progress import Progress
 from treelm_core.stages.rounds import Task
+from treelm_pipelines.failures import recorded
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# Fresh pages cost more than the work done in them, so freed memory is kept for the next array.
+_REUSED_MEMORY = {
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
+}
 # loky would take a worker that has loaded the parser for one that leaks, and restart it.
-_ENVIRONMENT = {**_ONE_THREAD, "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
+_ENVIRONMENT = {**_ONE_THREAD, **_REUSED_MEMORY, "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 
 
 class Host:
     """On a cluster, Beam's worker runs the task itself and the runner shows the progress."""
 
-    def run(self, task: Task) -> Any:
-        return task()
+    def plan(self, step: Step) -> list[Task]:
+        with recorded(step.job.work):
+            return step.plan()
 
-    def begin(self, title: str, tasks: int) -> None:
-        pass
+    def run(self, step: Step, task: Task) -> None:
+        with recorded(step.job.work):
+            task()
 
     def advance(self) -> None:
         pass
@@ -46,14 +55,24 @@ class Pool(Host):
         )
         self._free = threading.Semaphore(size)
 
-    def run(self, task: Task) -> Any:
+    def plan(self, step: Step) -> list[Task]:
+        try:
+            tasks = step.plan()
+        except Exception as error:
+            self.fail(error)
+            raise
+        self.progress.begin(step.round.title, len(tasks))
+        return tasks
+
+    def run(self, step: Step, task: Task) -> None:
         from loky.process_executor import BrokenProcessPool
 
         # Nothing waits in the pool's own queue, so a failure stops the work that is left.
         with self._free:
             try:
                 if not self.failure:
-                    return self._executor.submit(task).result()
+                    self._executor.submit(task).result()
+                    return
             except BrokenProcessPool:
                 self.fail(
                     WorkerError(
@@ -64,9 +83,6 @@ class Pool(Host):
             except Exception as error:
                 self.fail(error)
         raise RuntimeError("the build has failed")
-
-    def begin(self, title: str, tasks: int) -> None:
-        self.progress.begin(title, tasks)
 
     def advance(self) -> None:
         self.progress.advance()
@@ -99,12 +115,12 @@ def open_pool(size: int, progress: Progress) -> Iterator[str]:
 
 
 @contextmanager
-def own_errors(key: str | None) -> Iterator[None]:
+def own_errors(key: str) -> Iterator[None]:
     """Raise what a task raised, which Beam wraps beyond recognition."""
     try:
         yield
     except Exception:
-        if key and (failure := _pools[key].failure):
+        if failure := _pools[key].failure:
             raise failure from failure.__cause__
         raise
 

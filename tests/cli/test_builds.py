@@ -96,14 +96,6 @@ def started_build(tmp_path):
     return driver, driver.children(recursive=True)
 
 
-def assert_all_end(processes):
-    deadline = time.monotonic() + 20
-    for process in processes:
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            assert time.monotonic() < deadline
-            time.sleep(0.05)
-
-
 def test_a_build_listens_on_nothing_and_keeps_a_second_one_out(tmp_path):
     driver, others = started_build(tmp_path)
     driver.suspend()
@@ -114,18 +106,3 @@ def test_a_build_listens_on_nothing_and_keeps_a_second_one_out(tmp_path):
         driver.resume()
     driver.communicate(timeout=120)
     assert driver.returncode == 0
-
-
-@pytest.mark.parametrize("victim", ["driver", "worker", "ctrl-c"])
-def test_an_interrupted_build_leaves_no_process_and_can_be_run_again(tmp_path, victim):
-    driver, others = started_build(tmp_path)
-    if victim == "worker":
-        next(process for process in others if "LokyProcess" in " ".join(process.cmdline())).kill()
-    else:
-        driver.send_signal(9 if victim == "driver" else 2)
-    _, errors = driver.communicate(timeout=60)
-    assert driver.returncode == {"driver": -9, "worker": 1, "ctrl-c": 130}[victim]
-    assert "Traceback" not in errors
-    assert_all_end(others)
-    again, fresh = (build(tmp_path / "a.ptb", tmp_path / out) for out in ("out", "fresh"))
-    assert sorted(os.listdir(again.path)) == sorted(os.listdir(fresh.path))

@@ -1,6 +1,7 @@
 """A wheel, and an install from a git URL, each do the main job outside the checkout."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -21,11 +22,15 @@ def run(*command, cwd, stdin="", status=0):
     return result
 
 
+def copy_tracked(target, *paths):
+    """Only the files that git tracks, so that no stale build product gets in."""
+    for name in run("git", "ls-files", *paths, cwd=ROOT).stdout.splitlines():
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, target / name)
+
+
 def wheel(folder):
-    """Built from the files that git tracks, so that no stale build product gets in."""
-    for name in run("git", "ls-files", cwd=ROOT).stdout.splitlines():
-        (folder / "source" / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(ROOT / name, folder / "source" / name)
+    copy_tracked(folder / "source")
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "./source", cwd=folder)
     shutil.rmtree(folder / "source")
     return next(folder.glob("treelm-*.whl")).as_uri()
@@ -64,3 +69,29 @@ def test_install(tmp_path, source):
             treelm, "score", f"out/models/{kind}", "--json", cwd=tmp_path, stdin="The dog barked."
         )
         assert json.loads(scored.stdout)["tokens"] == 4
+
+
+def test_the_steps_of_the_dockerfile(tmp_path):
+    """Without Docker: its RUN lines run in a new environment, on the files that it would get."""
+    venv.create(tmp_path / "env", with_pip=True)
+    text = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
+    kept = re.findall("^!(.*)", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
+    copy_tracked(tmp_path / "context", *kept)
+    settings = " ".join(re.findall(r"^(?:ARG|ENV) (\w+=.*)", text, re.MULTILINE))
+    wheel_step, install, download = re.findall("^RUN (.*)", text, re.MULTILINE)
+
+    def step(line, cwd):
+        start = f". {tmp_path}/env/bin/activate; export {settings}"
+        # The image must keep no cache, but this machine may.
+        return run("sh", "-ec", f"{start}; {line.replace('--no-cache-dir', '')}", cwd=cwd).stdout
+
+    step(wheel_step, tmp_path / "context")
+    shutil.move(tmp_path / "context/wheels", tmp_path)
+    shutil.rmtree(tmp_path / "context")
+    step(install, tmp_path)
+    assert download == "python -m spacy download en_core_web_sm"
+    step(f"python -m spacy download --help; pip install {PARSER}; pip check", tmp_path)
+    shutil.copy(ROOT / "examples" / "village.txt", tmp_path)
+    step("treelm build village.txt -o out --model treelet", tmp_path)
+    step("python -c 'import apache_beam.io.gcp.gcsio, boto3, treelm_pipelines.graph'", tmp_path)
+    assert step("echo The dog barked. | treelm score out/models/treelet", tmp_path).startswith("-")

@@ -8,11 +8,11 @@ from treelm_core.stages.recipe import Recipe
 
 def recipe(tmp_path, text, models=(), **flags):
     (tmp_path / "r.toml").write_text(text)
-    return Recipe.of(str(tmp_path / "r.toml"), models, flags)
+    return Recipe.of([str(tmp_path / "r.toml")], models, flags)
 
 
 def test_defaults():
-    assert Recipe.of(None, (), {}).models == {
+    assert Recipe.of((), (), {}).models == {
         "treelet": Settings("treelet"),
         "dep-labelled": Settings("dep-labelled", order=4),
         "ngram": Settings("ngram", order=5),
@@ -20,7 +20,7 @@ def test_defaults():
 
 
 def test_holmes_is_the_dependency_papers_set_up():
-    holmes = Recipe.of("holmes", (), {})
+    holmes = Recipe.of(["holmes"], (), {})
     assert list(holmes.models) == ["ngram", "dep", "dep-labelled", "treelet"]
     assert holmes.models["dep-labelled"] == Settings("dep-labelled", 4, True, 5, smoothing="stupid")
     assert holmes.reading.strip_gutenberg
@@ -59,8 +59,8 @@ def test_a_bad_config_is_refused(tmp_path, text, message):
 
 def test_an_unknown_config_lists_the_ready_ones():
     with pytest.raises(treelm.TreelmError, match="compact, holmes"):
-        Recipe.of("watson", (), {})
-    assert Recipe.of("compact", (), {}).models["ngram"].quantise
+        Recipe.of(["watson"], (), {})
+    assert Recipe.of(["compact"], (), {}).models["ngram"].quantise
 
 
 def test_less_memory_means_smaller_tasks_and_then_fewer_workers():

@@ -1,6 +1,7 @@
 """Builds without Beam, which takes milliseconds, and commands in a process of their own."""
 
 import json
+import os
 import subprocess
 import sys
 from contextlib import nullcontext
@@ -23,23 +24,24 @@ CRAMPED = Budget(workers=1, parsing_workers=1, cells=2000, fan_in=3)
 """Many partitions, with borders through heavy contexts, and several rounds of merging."""
 
 
-def run_rounds(state, rounds):
-    for round in rounds:
-        state = round.finish(state, [task() for task in round.plan(state)])
+def run_steps(title, steps):
+    for step in steps:
+        for task in step.plan():
+            task()
+        step.finish()
 
 
-def build(inputs, out, *kinds, budget=None, config=None, **options):
+def build(inputs, out, *kinds, budget=None, config=None, runner=run_steps, **options):
     """The first of the models, loaded."""
-    recipe = Recipe.of(config, kinds, options)
+    recipe = Recipe.of([config] if config else [], kinds, options)
     recipe = replace(recipe, budget=budget or recipe.budget)
-    job = Build(
-        Output(Folder(str(out))), recipe, lambda workers: nullcontext(run_rounds), Progress()
-    )
-    job.parse(
-        *find_sources(list(map(str, inputs if isinstance(inputs, list) else [inputs])), str(out))
-    )
-    job.count()
-    return treelm.load(out / "models" / job.compile(everything_counted=False)[0])
+    job = Build(Output(Folder(str(out))), recipe, lambda workers: nullcontext(runner), Progress())
+    paths = list(map(str, inputs if isinstance(inputs, list) else [inputs]))
+    with job.output.claimed():
+        job.parse(*find_sources(paths, str(out)))
+        job.count()
+        names = job.compile(everything_counted=False)
+    return treelm.load(out / "models" / names[0])
 
 
 def build_text(folder, text, *kinds, name="corpus.txt", **options):
@@ -77,3 +79,17 @@ def cli(*arguments, stdin="", status=0, **options):
 
 def cli_json(*arguments, **options):
     return [json.loads(line) for line in cli(*arguments, "--json", **options).stdout.splitlines()]
+
+
+def model_files(out):
+    """Each model's files. Their names have their checksums."""
+    return {path.name: sorted(os.listdir(path)) for path in (out / "models").iterdir()}
+
+
+def all_counts(out, models=("*",)):
+    chains = (path for name in models for path in out.glob(f"counts/{name}/*") if path.is_dir())
+    return {path.parts[-2:]: counts(out, *path.parts[-2:]) for path in chains}
+
+
+def leftovers(out):
+    return [path for path in out.rglob(".*") if path.name != ".lock"]

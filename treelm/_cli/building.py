@@ -29,7 +29,7 @@ def _launch(
     arguments: Sequence[str],
     output: str | None,
     models: Sequence[str],
-    config: str | None,
+    config: Sequence[str],
     **given: Any,
 ) -> None:
     require_extra("build", "Building a model")

@@ -7,7 +7,7 @@ import click
 import treelm
 from treelm._cli import options
 from treelm._cli.terminal import cell, print_fields, print_heading, print_json, print_rows
-from treelm_core.reader.engine import Engine
+from treelm._model import open_engine
 from treelm_core.reader.files import check_files
 
 
@@ -21,7 +21,7 @@ def info(model: str, as_json: bool, verify: bool, vocabulary: bool) -> None:
     \b
     treelm info out/models/treelet --verify
     """
-    engine = Engine(model)
+    engine = open_engine(model)
     if verify:
         check_files(engine.folder, engine.manifest, thoroughly=True)
     facts = engine.info() | ({"verified": True} if verify else {})

@@ -94,7 +94,12 @@ _choosing = together(
         help=f"One of {', '.join(KINDS)}, or a name in the config. Repeat it for several.  "
         f"[default: {', '.join(DEFAULT_KINDS)}]",
     ),
-    click.option("--config", metavar="FILE|NAME", help="A TOML recipe, or holmes or compact."),
+    click.option(
+        "--config",
+        metavar="FILE|NAME",
+        multiple=True,
+        help="A TOML recipe, or holmes, compact, flink or dataflow. Repeat it to combine several.",
+    ),
 )
 _running = together(
     click.option("--workers", type=int, help="Worker processes.  [default: all usable cores]"),

@@ -7,9 +7,9 @@ import click
 
 from treelm._cli import options
 from treelm._cli.terminal import print_fields, print_heading, print_json, print_rows
+from treelm._model import open_engine
 from treelm_core.corpus.decoding import STANDARD_INPUT, check_encoding
 from treelm_core.corpus.passages import Reading, Reject
-from treelm_core.reader.engine import Engine
 from treelm_core.reader.queries import read_queries
 from treelm_core.reader.surprisal import TokenScore
 from treelm_core.tasks import completion, scoring
@@ -39,7 +39,7 @@ def score(
     \b
     echo "The dog on the hill barked." | treelm score out/models/treelet
     """
-    engine = Engine(model, parser)
+    engine = open_engine(model, parser)
     if engine.kind.caveat:
         log.info(engine.kind.caveat)
     if not as_json:
@@ -74,7 +74,7 @@ def perplexity(
     \b
     treelm perplexity out/models/ngram held-out.txt
     """
-    engine = Engine(model, parser)
+    engine = open_engine(model, parser)
     batches = read_queries(engine, file, _reading(**reading))
     summary = scoring.perplexity(engine, batches, STANDARD_INPUT if file == "-" else file)
     if as_json:
@@ -106,7 +106,7 @@ def complete(
     \b
     treelm complete out/models/dep-labelled questions.csv --answers answers.csv
     """
-    engine = Engine(model, parser)
+    engine = open_engine(model, parser)
     asked = read_questions(questions, encoding and check_encoding(encoding))
     right = read_answers(answers, asked, encoding) if answers else []
     if not as_json:

@@ -13,7 +13,7 @@ from pathlib import PurePosixPath
 from typing import IO, Any
 
 from treelm_core.corpus.sources import is_hidden
-from treelm_core.errors import TreelmError, require_extra
+from treelm_core.errors import StorageError, TreelmError, require_extra
 
 MAX_NESTING = 4
 """How many layers of compression and archives may be around a text."""
@@ -52,6 +52,8 @@ class _Unpacked(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         try:
             data = self._stream.read(len(buffer))
+        except StorageError:
+            raise
         except _DAMAGE as error:
             raise _damaged(self._name, f"after {self._done:,} bytes: {error}") from None
         buffer[: len(data)] = data
@@ -94,6 +96,8 @@ def unpack(name: str, stream: Stream, depth: int = 0) -> Iterator[tuple[str, Str
         for member_name, member in members:
             unpacked: Stream = io.BufferedReader(_Unpacked(member_name, member), 1 << 16)
             yield from unpack(member_name, unpacked, depth + 1)
+    except StorageError:
+        raise
     except _DAMAGE as error:
         raise _damaged(name, str(error)) from None
 

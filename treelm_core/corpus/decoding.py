@@ -3,15 +3,17 @@
 import codecs
 import io
 import logging
+import os
 import re
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import cast
 
 from treelm_core.corpus.containers import Stream, unpack
-from treelm_core.errors import TreelmError
+from treelm_core.errors import StorageError, TreelmError
+from treelm_core.storage.folder import Folder
 
 MAX_RECORD = 1 << 26
 """The most characters in one line, paragraph of a treebank, or JSON record."""
@@ -131,22 +133,27 @@ def too_long(name: str, line: int) -> TreelmError:
 
 
 @contextmanager
-def open_stream(path: str) -> Iterator[Stream]:
+def open_stream(path: str, folder_at: Callable[[str], Folder] = Folder) -> Iterator[Stream]:
     """A file's bytes, or standard input's for `-`."""
     if path == "-":
         yield cast(Stream, sys.stdin.buffer)
         return
     try:
-        stream = open(path, "rb")  # noqa: SIM115
+        folder, name = os.path.split(path)
+        stream = cast(Stream, folder_at(folder).open(name))
+    except StorageError:
+        raise
     except OSError as error:
         raise TreelmError(f"{path}: {error.strerror}. Check the path.") from None
     with stream:
         yield stream
 
 
-def text_files(path: str, encoding: str | None = None) -> Iterator[TextFile]:
+def text_files(
+    path: str, encoding: str | None = None, folder_at: Callable[[str], Folder] = Folder
+) -> Iterator[TextFile]:
     """The plain files at a path: one, or an archive's members."""
-    with open_stream(path) as stream:
+    with open_stream(path, folder_at) as stream:
         for name, member in unpack(STANDARD_INPUT if path == "-" else path, stream):
             yield TextFile(name, member, encoding)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from treelm_core.corpus.decoding import MAX_RECORD, TextFile, too_long
 from treelm_core.corpus.formats import SAMPLE_SIZE, marked_format, plain_format
 from treelm_core.corpus.gutenberg import strip_gutenberg
-from treelm_core.errors import TreelmError, require_extra
+from treelm_core.errors import StorageError, TreelmError, require_extra
 
 _LINE_END = re.compile(r"\n")
 _BLANK_LINE = re.compile(r"\n[^\S\n]*\n")
@@ -112,6 +112,8 @@ def _parquet_rows(file: TextFile, field: str) -> Iterator[str]:
         for batch in parquet.iter_batches(1024, columns=[field], use_threads=False):
             texts = batch.column(0).cast(pa.large_string()).to_pylist()
             yield "".join(json.dumps({field: text}, ensure_ascii=False) + "\n" for text in texts)
+    except StorageError:
+        raise
     except (pa.ArrowException, OSError) as error:
         raise TreelmError(
             f"{file.name} cannot be read as a Parquet file of texts ({error}). "

@@ -2,11 +2,12 @@
 
 import glob
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from treelm_core.errors import TreelmError
+from treelm_core.storage.folder import is_url
 
 
 @dataclass(frozen=True, order=True)
@@ -18,17 +19,34 @@ class Source:
     """Named by the user rather than found in a folder: it may not be skipped."""
 
 
-def find_sources(inputs: Sequence[str], output: str) -> tuple[list[Source], list[str]]:
+def find_sources(
+    inputs: Sequence[str], output: str, match_url: Callable[[str], list[Source]] | None = None
+) -> tuple[list[Source], list[str]]:
     """The files to read, and the hidden ones that are left out. The `output` is never read."""
     found: dict[str, Source] = {}
     hidden: list[str] = []
-    output = os.path.realpath(output)
+    output = output if is_url(output) else os.path.realpath(output)
     for given in inputs:
+        if match_url and is_url(given):
+            if not (objects := match_url(given)):
+                raise _no_match(given)
+            for source in objects:
+                # As with local files, a hidden name counts only below what the user has written.
+                below = source.path.split("/")[given.rstrip("/").count("/") :]
+                if source.named:
+                    found[source.path] = source
+                elif _is_stored(source.path, output):
+                    continue
+                elif any(is_hidden(name) and name not in given.split("/") for name in below):
+                    hidden.append(source.path)
+                else:
+                    found.setdefault(source.path, source)
+            continue
         name = os.path.expanduser(given.removeprefix("file://"))
         literal = os.path.exists(name)
         matches = [name] if literal else sorted(glob.glob(name, recursive=True))
         if not matches:
-            raise TreelmError(f"{given}: no such file or folder. Check the path or the pattern.")
+            raise _no_match(given)
         for match in matches:
             is_folder = os.path.isdir(match)
             for path in _walk(match, output, hidden) if is_folder else [match]:
@@ -43,6 +61,10 @@ def find_sources(inputs: Sequence[str], output: str) -> tuple[list[Source], list
                     changed = max(status.st_mtime_ns, status.st_ctime_ns)
                     found[real] = Source(real, status.st_size, changed, named)
     return sorted(found.values()), hidden
+
+
+def _no_match(given: str) -> TreelmError:
+    return TreelmError(f"{given}: no such file or folder. Check the path or the pattern.")
 
 
 def _is_stored(path: str, output: str) -> bool:

@@ -46,7 +46,8 @@ class Merge:
 def write_run(folder: Folder, name: str, tuples: Tuples, block_rows: int) -> Run:
     if not len(tuples):
         return []
-    with folder.create(name) as file:
+    subfolder, _, last = name.rpartition("/")
+    with (folder / subfolder).create(last) as file:
         starts = range(0, len(tuples), block_rows)
         sizes = [file.write(_encode(tuples[start : start + block_rows])) for start in starts]
     return [

@@ -128,7 +128,9 @@ class Estimator:
         """Level 0 by id. Below it lies the uniform distribution over the outcomes and <unk>."""
         counts = np.zeros(symbols + 1)
         counts[whole.outcomes] = whole.adjusted
-        outcomes = np.union1d(whole.outcomes, [unknown])
+        is_outcome = np.zeros(symbols + 1, bool)
+        is_outcome[whole.outcomes] = is_outcome[unknown] = True
+        outcomes = np.flatnonzero(is_outcome)
         uniform = np.full(len(outcomes), 1 / len(outcomes))
         seen = Seen(counts[outcomes], offsets_of(np.array([len(outcomes)])), uniform, None)
         probabilities = np.full(symbols + 1, 10**NEVER)

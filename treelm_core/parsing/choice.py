@@ -23,10 +23,17 @@ class ParserChoice:
     note: str | None = None
 
 
+def wanted_parser(given: str | None) -> str | None:
+    """The pipeline that the user asks for, by a name that holds in any working folder."""
+    wanted = given or os.environ.get("TREELM_PARSER")
+    is_folder = wanted and wanted not in _installed() and os.path.isdir(wanted)
+    return os.path.abspath(wanted) if wanted and is_folder else wanted
+
+
 def choose_parser(wanted: str | None = None, recorded: str | None = None) -> ParserChoice:
     """The pipeline that is asked for, else the one a model `recorded`, else the default."""
     require_extra("parse", "Parsing or tokenising raw text")
-    if wanted := wanted or os.environ.get("TREELM_PARSER"):
+    if wanted := wanted_parser(wanted):
         if choice := _describe(wanted):
             return choice
         raise TreelmError(

@@ -54,7 +54,8 @@ def _sort_of_trees(is_penn: bool) -> str:
 
 
 class Engine:
-    def __init__(self, path: str, parser: str | None = None) -> None:
+    def __init__(self, path: str, parser: str | None = None, origin: str | None = None) -> None:
+        """`origin` is where the folder at `path` was copied from."""
         self.folder, self.wanted_parser = Folder(path), parser
         self._has_warned = False
         manifest = model_manifest(self.folder)
@@ -70,6 +71,7 @@ class Engine:
             except (LookupError, TypeError, ValueError, AttributeError) as error:
                 raise damaged(self.folder / MANIFEST) from error
         self.folder = Folder(os.path.abspath(path))
+        self.origin = origin or self.folder.path
 
     def _open(self, manifest: Manifest) -> None:
         self.manifest, self.corpus = manifest, manifest["corpus"]
@@ -85,7 +87,7 @@ class Engine:
         self.lexicon = open_lexicon(self.folder, manifest["alphabets"], self.kind, verbatim)
         self.tables = {}
         for chain in self.kind.chains:
-            table = Table.open(self.folder.local(manifest["tables"][chain.name]["file"]))
+            table = Table.open(self.folder.mapped(manifest["tables"][chain.name]))
             alphabets = [self.lexicon.alphabets[slot.alphabet] for slot in chain.slots]
             if table.shape.symbols != list(map(len, alphabets)) or not alphabets[-1].id_of(UNKNOWN):
                 raise damaged(table.path)

@@ -4,17 +4,15 @@ Each file is named after its content and the manifest comes last, so a folder ho
 every moment of a rebuild, and a reader that has the old files mapped is not disturbed.
 """
 
-import hashlib
 import os
 import shlex
 from collections.abc import Iterator
-from typing import Any
 
 from treelm_core.errors import TreelmError
 from treelm_core.models.kind import Kind
 from treelm_core.models.lexicon import Lexicon
 from treelm_core.storage.array_file import damaged
-from treelm_core.storage.folder import Folder
+from treelm_core.storage.folder import Facts, Folder, checksum
 from treelm_core.storage.manifest import (
     MANIFEST,
     Manifest,
@@ -24,48 +22,78 @@ from treelm_core.storage.manifest import (
 )
 from treelm_core.symbols.alphabet_file import open_alphabet
 
-Files = dict[str, dict[str, Any]]
-"""For each alphabet or table: its `file`, `bytes` and `sha256`."""
+Files = dict[str, Facts]
+"""For each alphabet or table."""
 
 _ALWAYS_VERIFIED = 1 << 20
 """A file up to this size is checksummed in a millisecond, so every load does it."""
 
 
 def open_lexicon(folder: Folder, alphabets: Files, kind: Kind, verbatim: bool = False) -> Lexicon:
-    opened = {name: open_alphabet(folder.local(facts["file"])) for name, facts in alphabets.items()}
+    opened = {name: open_alphabet(folder.mapped(facts)) for name, facts in alphabets.items()}
     return Lexicon(opened, kind.settings.lowercase, kind.stand_in, verbatim)
 
 
-def stored_files(manifest: Manifest) -> Iterator[dict[str, Any]]:
+def stored_files(manifest: Manifest) -> Iterator[Facts]:
     yield from manifest["alphabets"].values()
     yield from manifest["tables"].values()
 
 
 def check_files(folder: Folder, manifest: Manifest, thoroughly: bool = False) -> None:
     for facts in stored_files(manifest):
-        if "/" in facts["file"] or not folder.has(facts["file"]):
-            raise TreelmError(f"{folder / facts['file']} is missing. Copy the whole folder again.")
-        path = folder.local(facts["file"])
-        if path.stat().st_size != facts["bytes"]:
-            raise damaged(path)
-        if thoroughly or facts["bytes"] <= _ALWAYS_VERIFIED:
-            with path.open("rb") as file:
-                if hashlib.file_digest(file, "sha256").hexdigest() != facts["sha256"]:
-                    raise damaged(path)
+        if not folder.has(name := _plain_name(folder, facts)):
+            raise _missing(folder, name)
+        with folder.open(name) as file:
+            if file.seek(0, os.SEEK_END) != facts["bytes"]:
+                raise damaged(folder / name)
+            if thoroughly or facts["bytes"] <= _ALWAYS_VERIFIED:
+                file.seek(0)
+                if checksum(file) != facts["sha256"]:
+                    raise damaged(folder / name)
 
 
-def publish_model(staging: Folder, folder: Folder, fields: Manifest) -> None:
-    """Move the staged files into the model's folder, and then drop those of the earlier model."""
-    for facts in stored_files(fields):
-        stem, _, suffix = facts["file"].rpartition(".")
-        name = f"{stem}-{facts['sha256'][:12]}.{suffix}"
-        staging.move(facts["file"], folder, name)
-        facts["file"] = name
-    write_manifest(folder, "model", fields)
-    wanted = {MANIFEST, *(facts["file"] for facts in stored_files(fields))}
-    for name in set(folder.names()) - wanted:
-        if name.endswith((".table", ".symbols", ".partial")):
-            folder.remove(name)
+def is_intact(folder: Folder, manifest: Manifest, thoroughly: bool = False) -> bool:
+    try:
+        check_files(folder, manifest, thoroughly)
+    except TreelmError:
+        return False
+    return True
+
+
+def _plain_name(folder: Folder, facts: Facts) -> str:
+    """A manifest may name only files beside it."""
+    name: str = facts["file"]
+    if "/" in name or name.startswith("."):
+        raise _missing(folder, name)
+    return name
+
+
+def _missing(folder: Folder, name: str) -> TreelmError:
+    return TreelmError(f"{folder / name} is missing. Copy the whole folder again.")
+
+
+def sweep_model(folder: Folder, manifest: Manifest) -> None:
+    """Drop the files of earlier models, and of builds that did not finish."""
+    folder.sweep(r".*\.(table|symbols)", {facts["file"] for facts in stored_files(manifest)})
+
+
+def copy_model(source: Folder, target: Folder) -> None:
+    """Bring a copy up to date. It is a whole model at every moment, once it has been one."""
+    manifest = model_manifest(source)
+    while earlier_manifest(target, "model") != manifest or not is_intact(target, manifest):
+        try:
+            for facts in stored_files(manifest):
+                if not is_intact(target, {"alphabets": {}, "tables": {"": facts}}, True):
+                    source.copy(_plain_name(source, facts), target)
+            check_files(target, manifest, thoroughly=True)
+        except (TreelmError, FileNotFoundError):
+            # A rebuild may have replaced the files since the manifest was read.
+            if (newer := model_manifest(source)) == manifest:
+                raise TreelmError(f"{source} has missing or damaged files. Rebuild it.") from None
+            manifest = newer
+        else:
+            write_manifest(target, "model", manifest)
+            sweep_model(target, manifest)
 
 
 def refuse_foreign_folder(folder: Folder) -> None:

@@ -11,11 +11,13 @@ import numpy as np
 from treelm_core.arrays import Ids, owners
 from treelm_core.corpus.decoding import text_blocks
 from treelm_core.counting.sorting import combine
+from treelm_core.errors import TreelmError
 from treelm_core.estimation.levels import NEVER, Weights, levels_of
 from treelm_core.models.lexicon import WORDS
 from treelm_core.models.settings import Settings
-from treelm_core.reader.files import publish_model, refuse_foreign_folder
+from treelm_core.reader.files import refuse_foreign_folder, sweep_model
 from treelm_core.storage.folder import Folder
+from treelm_core.storage.manifest import write_manifest
 from treelm_core.symbols.alphabet import Alphabet
 from treelm_core.symbols.alphabet_file import write_alphabet
 from treelm_core.symbols.column import Column
@@ -103,6 +105,8 @@ class _Partitions:
 
 def import_arpa(path: str, output: str, quantise: bool = False) -> None:
     folder = Folder(output)
+    if folder.is_remote:
+        raise TreelmError(f"{output} is not a local folder. Import locally, then upload the model.")
     refuse_foreign_folder(folder)
     reader = ArpaReader(path, text_blocks(path))
     sections = itertools.groupby(reader, key=lambda ngrams: ngrams.order)
@@ -125,22 +129,24 @@ def import_arpa(path: str, output: str, quantise: bool = False) -> None:
         if quantise and order > 1:
             weights = ([(w.backoffs, w.log10) for w in levels] for levels in partitions.levels())
             books = codebooks(list(map(histograms, weights)))
-        shape, staging = Shape([size] * order, books), Folder(work)
+        shape = Shape([size] * order, books)
         segments = (pack_segment(levels, shape) for levels in partitions.levels())
         splitters = [(low, *[0] * (order - 2)) for low in lows.tolist()]
-        with staging.create("words.table") as file:
-            table = write_table(file, shape, segments, splitters, unigrams)
+        table = folder.store(
+            "words.table", lambda file: write_table(file, shape, segments, splitters, unigrams)
+        )
         counts = _PSEUDO_CORPUS * 10 ** np.minimum(unigrams[1:], 0, dtype=np.float64)
         counts[alphabet.id_of(START) - 1] = 0
-        with staging.create("words.symbols") as file:
-            symbols = write_alphabet(file, [(alphabet.names, counts.astype(np.int64))])
+        counted = [(alphabet.names, counts.astype(np.int64))]
+        symbols = folder.store("words.symbols", lambda file: write_alphabet(file, counted))
         fields = {
             "settings": vars(Settings("ngram", order, smoothing="imported", quantise=quantise)),
             "corpus": {"sentences": None, "tokens": None, "tokeniser": "verbatim", "parser": None},
-            "alphabets": {WORDS: {"file": "words.symbols", **symbols}},
-            "tables": {WORDS: {"file": "words.table", **table, "entries": reader.counts}},
+            "alphabets": {WORDS: symbols},
+            "tables": {WORDS: {**table, "entries": reader.counts}},
         }
-        publish_model(staging, folder, fields)
+    write_manifest(folder, "model", fields)
+    sweep_model(folder, fields)
 
 
 def _unigrams(listed: list[Ngrams], partitions: _Partitions) -> Values:

@@ -17,7 +17,7 @@ _LEAST_WORK = 50 * MB
 _BYTES_PER_CELL = 80
 """For each id of each row while a partition is estimated, which is the hungriest step."""
 
-_MOST_CELLS = 10_000_000
+_QUICKEST_CELLS = 10_000_000
 _FEWEST_ROWS = 200_000
 _PARTITIONS_WANTED = 16
 
@@ -47,6 +47,13 @@ class Budget:
     """Rows times their width, for one task."""
     fan_in: int = 512
     """The most runs that one merge reads."""
+    most_cells: int = 0
+    """What the memory would allow, if that is more than `cells`. Small tasks are quicker."""
+
+    @property
+    def name(self) -> str:
+        """Equal for budgets that divide the work alike."""
+        return f"{self.cells}-{self.most_cells}-{self.fan_in}"
 
     @staticmethod
     def of(workers: int | None, memory: int | None) -> "Budget":
@@ -59,11 +66,25 @@ class Budget:
             raise TreelmError(f"--memory is too small for any build. Give it at least {least}M.")
         fitting = min(workers, spare // (_IDLE_WORKER + _LEAST_WORK))
         cells = (spare // fitting - _IDLE_WORKER) // _BYTES_PER_CELL
-        return Budget(fitting, max(1, min(workers, spare // _PARSER)), min(cells, _MOST_CELLS))
+        parsing = max(1, min(workers, spare // _PARSER))
+        return Budget(fitting, parsing, min(cells, _QUICKEST_CELLS), most_cells=cells)
 
     def rows(self, width: int, total: int) -> int:
         """A task's share of `total` rows: within memory, and small enough to go round."""
         return max(1, min(self.cells // width, max(total // _PARTITIONS_WANTED, _FEWEST_ROWS)))
+
+    def batch_rows(self, width: int, total: int) -> int:
+        """Likewise for a run, which grows if that can spare a round of merging."""
+        enough = total * 3 // (2 * self.fan_in)
+        return max(self.rows(width, total), min(self.most_cells // width, enough))
+
+    def merging(self, runs: int) -> list[int]:
+        """How many runs are merged into one in each round. Even rounds keep the reads fewest."""
+        rounds = 1
+        while self.fan_in**rounds < runs:
+            rounds += 1
+        group = next(n for n in range(1, self.fan_in + 1) if n**rounds >= runs)
+        return [group] * rounds
 
     def workers_for(self, cells: int) -> int:
         """Fewer workers for counts that were partitioned with more memory than there is now."""

@@ -2,22 +2,25 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from treelm_core.corpus.sources import Source
 from treelm_core.errors import TreelmError
 from treelm_core.models.registry import KINDS
 from treelm_core.models.settings import Settings
-from treelm_core.parsing.choice import choose_parser
-from treelm_core.reader.files import check_files, stored_files
-from treelm_core.stages import compile, count, parse
-from treelm_core.stages.output import Output
+from treelm_core.parsing.choice import choose_parser, wanted_parser
+from treelm_core.reader.files import is_intact, stored_files, sweep_model
+from treelm_core.stages import compile, count, journal, parse
+from treelm_core.stages.budget import Budget
+from treelm_core.stages.journal import Runner, Step
+from treelm_core.stages.output import Output, installed_version
 from treelm_core.stages.progress import Progress
 from treelm_core.stages.recipe import Recipe, settings_of
-from treelm_core.stages.rounds import Round, Runner
+from treelm_core.stages.rounds import Job, Round
+from treelm_core.storage.folder import Folder
 from treelm_core.storage.manifest import (
     MANIFEST,
     Manifest,
@@ -36,62 +39,87 @@ _UP_TO_DATE = "up to date"
 class Build:
     output: Output
     recipe: Recipe
-    open_runner: Callable[[int], AbstractContextManager[Runner[Any]]]
+    open_runner: Callable[[int], AbstractContextManager[Runner]]
     """Opens a runner with so many workers."""
     progress: Progress
 
     def __post_init__(self) -> None:
         self._open = ExitStack()
-        self._runner: Runner[Any] | None = None
+        self._runner: Runner | None = None
 
     def close(self) -> None:
         self._open.close()
         self._runner = None
 
-    def _run(self, name: str, job: object, rounds: Sequence[Round[Any]], workers: int) -> str:
-        """Run a job, and say how long it took."""
-        start = time.perf_counter()
+    def _job(self, title: str, key: str) -> tuple[Output, Budget, Folder, str]:
+        """The fields that every job has."""
+        work = self.output.work / _folder_name(title) / fingerprint(key, installed_version())
+        return self.output, self.recipe.budget, work, key
+
+    def _run(self, title: str, job: Job, rounds: Sequence[Round[Any]], workers: int) -> str:
+        """Run what is left of a job, and say how long it took."""
+        began = time.perf_counter()
         self._runner = self._runner or self._open.enter_context(self.open_runner(workers))
-        self.output.clear_work()
-        self.progress.job(name)
-        self._runner(job, rounds)
+        self.progress.job(title)
+        if steps := journal.resume(job, rounds):
+            log.info(f"{title}: resuming at the round {steps[0].round.title!r}")
+            try:
+                self._runner(title, steps)
+            except FileNotFoundError as error:
+                log.warning(f"{title} starts over, as {error.filename} is missing or damaged.")
+                self.close()
+                self._drop_work(title)
+                return self._run(title, job, rounds, workers)
+        else:
+            self._drop_work(title)
+            self._runner(title, journal.start(job, rounds))
         self.progress.job(None)
-        self.output.clear_work()
-        return f"in {time.perf_counter() - start:.1f} s"
+        return f"in {time.perf_counter() - began:.1f} s"
+
+    def _drop_work(self, title: str) -> None:
+        self.output.check_claim()
+        self.output.work.remove(_folder_name(title))
+
+    def outline(self, stages: Sequence[str]) -> Iterator[tuple[str, list[Step]]]:
+        """The jobs of a first build of a small corpus, without touching any file."""
+        if "parse" in stages:
+            job = parse.ParseJob(*self._job("parse", ""), self.recipe.reading, True, None, [], [])
+            yield "parse", journal.steps_of(job, parse.ROUNDS)
+        nothing = {"corpus": {"tokens": 0}, "shards": []}
+        for name, settings in self.recipe.models.items() if "count" in stages else ():
+            counting = count.CountJob(*self._job(f"count {name}", ""), name, settings, nothing)
+            yield f"count {name}", journal.steps_of(counting, count.rounds(counting))
+        for name, settings in self.recipe.models.items() if "compile" in stages else ():
+            compiling = compile.CompileJob(*self._job(f"compile {name}", ""), name, settings, {})
+            yield f"compile {name}", journal.steps_of(compiling, compile.rounds(compiling))
 
     def parse(self, sources: list[Source], hidden: list[str]) -> None:
         recipe, folder = self.recipe, self.output.parsed
         earlier = earlier_manifest(folder, "parsed")
         need_trees = any(KINDS[model.kind].needs_trees for model in recipe.models.values())
         # Parses cost more than all else, so a build that needs none does not throw them away.
-        earlier_paths = {path for pack in earlier.get("packs", ()) for path in pack}
+        earlier_paths = {path for pack in earlier.get("packs", ()) for path in pack["files"]}
         if any(source.path in earlier_paths for source in sources):
             need_trees |= all(shard["trees"] for shard in earlier["shards"])
-        key = fingerprint(list(map(astuple, sources)), hidden, asdict(recipe.reading), need_trees)
-        took = _UP_TO_DATE
-        if not (earlier.get("key") == key and self._parses_stand(earlier)):
-            packs = parse.pack_sources(sources, self.output)
-            job = parse.ParseJob(
-                self.output, recipe.reading, need_trees, recipe.parser, packs, hidden, key
-            )
+        parser = wanted_parser(recipe.parser)
+        settings = fingerprint(asdict(recipe.reading), need_trees, _parser_key(parser))
+        packs = parse.pack_sources(sources, settings, earlier, parse.stored_shards(folder))
+        key, took = fingerprint([pack.key for pack in packs], hidden), _UP_TO_DATE
+        if not (earlier.get("key") == key and all(pack.cut for pack in packs)):
+            common = self._job("parse", key)
+            job = parse.ParseJob(*common, recipe.reading, need_trees, parser, packs, hidden)
             took = self._run("parse", job, parse.ROUNDS, recipe.budget.parsing_workers)
             # Fresh workers give the parser's memory back.
             self.close()
+        self._drop_work("parse")
         manifest = read_manifest(folder, "parsed")
+        parse.sweep(folder, manifest)
         _report_reading(manifest, f"{folder / parse.REJECTS}")
         shards, corpus = len(manifest["shards"]), manifest["corpus"]
         size = f"{corpus['sentences']:,} sentences, {corpus['tokens']:,} tokens, {shards:,} shard"
         reused = shards - manifest["newly_parsed"] if took != _UP_TO_DATE else 0
         size += "s" * (shards > 1) + f" ({reused:,} reused)" * bool(reused)
         log.info(f"parse: {size}, {took}")
-
-    def _parses_stand(self, earlier: Manifest) -> bool:
-        digest = earlier["parser_digest"]
-        if digest and digest != choose_parser(self.recipe.parser).digest:
-            return False
-        return all(
-            self.output.parsed.has(f"{shard['name']}.parquet") for shard in earlier["shards"]
-        )
 
     def count(self) -> None:
         if not self.output.parsed.has(MANIFEST):
@@ -110,21 +138,24 @@ class Build:
             self._count(name, settings, parsed)
 
     def _count(self, name: str, settings: Settings, parsed: Manifest) -> None:
-        folder, budget = self.output.counts(name), self.recipe.budget
+        folder, title = self.output.counts(name), f"count {name}"
         shards = sorted(shard["name"] for shard in parsed["shards"])
         key = fingerprint(shards, parsed["corpus"], settings.for_counting())
         earlier, took = earlier_manifest(folder, "counts"), _UP_TO_DATE
-        if earlier.get("key") == key and all(map(folder.has, count.stored_names(earlier))):
-            # A later compile without options goes by the settings that were asked for last.
-            if Settings.from_json(earlier["settings"]) != settings:
-                write_manifest(folder, "counts", earlier | {"settings": vars(settings)})
-        else:
+        if not (earlier.get("key") == key and count.is_whole(folder, earlier)):
             folder.remove(MANIFEST)
-            (self.output.root / "counts").remove(name)
             corpus = {"corpus": parsed["corpus"], "shards": parsed["shards"]}
-            job = count.CountJob(self.output, name, settings, budget, corpus, key)
-            took = self._run(f"count {name}", job, count.rounds(job), budget.workers)
-        parts = [p for parts in read_manifest(folder, "counts")["chains"].values() for p in parts]
+            job = count.CountJob(*self._job(title, key), name, settings, corpus)
+            if not job.work.names():
+                (self.output.root / "counts").remove(name)
+            took = self._run(title, job, count.rounds(job), job.budget.workers)
+        self._drop_work(title)
+        counts = read_manifest(folder, "counts")
+        count.sweep(folder, counts)
+        # A later compile without options goes by the settings that were asked for last.
+        if Settings.from_json(counts["settings"]) != settings:
+            write_manifest(folder, "counts", counts | {"settings": vars(settings)})
+        parts = [part for parts in counts["chains"].values() for part in parts]
         events, rows = (sum(part[field] for part in parts) for field in ("events", "rows"))
         log.info(f"count {name}: {events:,} events, {rows:,} distinct, {took}")
 
@@ -156,35 +187,44 @@ class Build:
         return names
 
     def _compile(self, name: str, settings: Settings, counts: Manifest) -> None:
-        folder, took = self.output.model(name), _UP_TO_DATE
-        key = fingerprint(counts["key"], vars(settings))
-        if not self._model_stands(name, key):
-            job = compile.CompileJob(self.output, name, settings, counts, key)
+        folder, title, took = self.output.model(name), f"compile {name}", _UP_TO_DATE
+        key, earlier = fingerprint(counts["key"], vars(settings)), earlier_manifest(folder, "model")
+        # Checking every byte of a remote model would mean fetching it.
+        if not (earlier.get("key") == key and is_intact(folder, earlier, not folder.is_remote)):
+            # The work so far is of use only if the counts are still divided as they were.
+            output, budget, work, _ = self._job(title, fingerprint(key, counts["chains"]))
+            job = compile.CompileJob(output, budget, work, key, name, settings, counts)
             workers = self.recipe.budget.workers_for(compile.largest_part(job))
             if workers < self.recipe.budget.workers:
                 self.close()
-            took = self._run(f"compile {name}", job, compile.rounds(job), workers)
+            took = self._run(title, job, compile.rounds(job), workers)
+        self._drop_work(title)
         model = read_manifest(folder, "model")
+        sweep_model(folder, model)
         entries = sum(sum(table["entries"]) for table in model["tables"].values())
         size = sum(facts["bytes"] for facts in stored_files(model))
         how = settings.smoothing + ", pruned" * any(settings.prune) + ", 8-bit" * settings.quantise
         made = f"{entries:,} entries ({how}), {size / 1e6:,.1f} MB in {folder}"
         log.info(f"compile {name}: {made}, {took}")
 
-    def _model_stands(self, name: str, key: str) -> bool:
-        earlier = earlier_manifest(self.output.model(name), "model")
-        if earlier.get("key") != key:
-            return False
-        try:
-            check_files(self.output.model(name), earlier, thoroughly=True)
-        except TreelmError:
-            return False
-        return True
+
+def _folder_name(title: str) -> str:
+    return title.replace(" ", "-")
+
+
+def _parser_key(parser: str | None) -> str | None:
+    """What tells parsers apart. One that only a cluster's workers have goes by its name."""
+    try:
+        return choose_parser(parser).digest
+    except TreelmError:
+        return parser
 
 
 def _report_reading(manifest: Manifest, rejects: str) -> None:
-    skipped = [f"skipped {name}: it is hidden, or is not text." for name in manifest["skipped"]]
-    for notes in (manifest["notes"], skipped):
+    cuts = [pack["cut"] for pack in manifest["packs"]]
+    names = sorted(manifest["hidden"] + [name for cut in cuts for name in cut["skipped"]])
+    skipped = [f"skipped {name}: it is hidden, or is not text." for name in names]
+    for notes in ([note for cut in cuts for note in cut["notes"]], skipped):
         for note in notes[:_LISTED]:
             log.warning(note)
         if len(notes) > _LISTED:

@@ -1,19 +1,31 @@
-"""The layout of a build's output folder."""
+"""The layout of a build's output folder, and which build may write to it."""
 
-import fcntl
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+import functools
+import importlib.metadata
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 
 from treelm_core.errors import TreelmError
 from treelm_core.storage.folder import Folder
 from treelm_core.storage.manifest import MANIFEST
 
+_OWNER = "owner"
+
+
+@functools.cache
+def installed_version() -> str:
+    return importlib.metadata.version("treelm")
+
 
 @dataclass(frozen=True)
 class Output:
     root: Folder
+    inputs: Callable[[str], Folder] = Folder
+    """The folder at a path of the corpus, which may lie in another store than the output."""
+    owner: str = field(default_factory=lambda: f"{installed_version()} {uuid.uuid4().hex}")
+    """This build, and the version of treelm that started it."""
 
     @property
     def parsed(self) -> Folder:
@@ -30,28 +42,30 @@ class Output:
 
     @property
     def work(self) -> Folder:
-        """What one stage passes from round to round. Nothing here outlives a finished stage."""
+        """What unfinished jobs have done so far."""
         return self.root / ".work"
 
-    def clear_work(self) -> None:
-        self.root.remove(".work")
-
     @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep other builds out. The lock ends with its process, however that ends."""
-        try:
-            os.makedirs(self.root.path, exist_ok=True)
-            lock = self.root.local(".lock").open("wb")
-        except OSError as error:
-            raise TreelmError(
-                f"cannot write to the folder {self.root}: {error.strerror}. Choose another with -o."
-            ) from None
-        with lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise TreelmError(
-                    f"another build is writing to {self.root}. "
-                    "Wait for it, or choose another folder."
-                ) from None
+    def claimed(self) -> Iterator[None]:
+        with self.root.locked():
+            self.work.write(_OWNER, self.owner.encode())
             yield
+            self.check_claim()
+            self.work.sweep(_OWNER, ())
+            if not self.work.names():
+                self.root.remove(".work")
+
+    def check_claim(self) -> None:
+        """A cluster's job outlives its driver, and so its lock. It must stop for the next build."""
+        if (version := self.owner.split()[0]) != installed_version():
+            raise TreelmError(
+                f"a worker has treelm {installed_version()}, but the build was started with "
+                f"{version}. Install the same version on both."
+            )
+        with suppress(FileNotFoundError):
+            if self.work.read(_OWNER).decode() == self.owner:
+                return
+        raise TreelmError(
+            f"another build has taken over {self.root}, or a worker cannot see that folder. "
+            "Run one build at a time, in a folder that all workers share."
+        )

@@ -4,12 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from treelm_core.errors import TreelmError
 from treelm_core.storage.folder import Folder
 from treelm_core.trees.batch import TreeBatch
-from treelm_core.trees.parquet import read_trees
+from treelm_core.trees.parquet import parquet_file, read_trees
 
 Batch = list[tuple[str, int, int]]
 """Shards, each with which of how many slices of it to take."""
@@ -35,14 +33,8 @@ def batches(shards: list[dict[str, Any]], tokens: int) -> list[Batch]:
 
 def read_batch(folder: Folder, batch: Batch, words_only: bool = False) -> Iterator[TreeBatch]:
     for name, index, slices in batch:
-        try:
-            with folder.open(f"{name}.parquet") as file:
-                trees = read_trees(file, words_only)
-        except (pa.ArrowException, OSError, ValueError, KeyError) as error:
-            raise TreelmError(
-                f"{folder / name}.parquet is missing or damaged ({error}). "
-                "Delete it, and build or parse again."
-            ) from None
+        with parquet_file(folder, f"{name}.parquet", "Delete it, and build or parse again") as file:
+            trees = read_trees(file, words_only)
         if slices > 1:
             trees = trees.take(np.arange(index, len(trees), slices))
         yield from (trees,) if words_only else trees.slices(_TOKENS_AT_ONCE)

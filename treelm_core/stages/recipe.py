@@ -122,6 +122,8 @@ class Recipe:
     named_models: dict[str, Options]
     """The options of the models that the user named, if any."""
     common: Options
+    beam_options: list[str]
+    """Those that the configs set."""
 
     @property
     def models(self) -> dict[str, Settings]:
@@ -129,10 +131,18 @@ class Recipe:
         return {name: settings_of(o) for name, o in (self.named_models or defaults).items()}
 
     @staticmethod
-    def of(config: str | None, models: Sequence[str], given: Mapping[str, Any]) -> "Recipe":
-        """`models` are kinds, or names in the config. What is `given` overrides the config."""
+    def of(configs: Sequence[str], models: Sequence[str], given: Mapping[str, Any]) -> "Recipe":
+        """`models` are kinds, or names in a config.
+
+        A config overrides those before it, and what is `given` overrides all.
+        """
         flags = _checked(given, _CHECKS)
-        top, configured = _read_config(config) if config else ({}, {})
+        top: Options = {}
+        configured: dict[str, Options] = {}
+        beam: Options = {}
+        for more, more_models in map(_read_config, configs):
+            beam |= more.pop("beam", {})
+            top, configured = top | more, configured | more_models
         chosen = {name: configured.get(name) or {"kind": _KIND("", name)} for name in models}
         named = {name: top | own | flags for name, own in (chosen or configured).items()}
         common = top | flags
@@ -141,7 +151,16 @@ class Recipe:
         for key in flags.keys() & _MODEL_CHECKS.keys():
             if named and not any(KINDS[model["kind"]].takes(key) for model in named.values()):
                 log.warning(f"{key} is no setting of {', '.join(named)}, so it has no effect.")
-        return Recipe(reading, common.get("parser"), budget, named, common)
+        return Recipe(reading, common.get("parser"), budget, named, common, _as_flags(beam))
+
+
+def _as_flags(options: Options) -> list[str]:
+    return [
+        f"--{name}" if value is True else f"--{name}={value}"
+        for name, values in options.items()
+        for value in _listed(values)
+        if value is not False
+    ]
 
 
 def _read_config(config: str) -> tuple[Options, dict[str, Options]]:
@@ -150,7 +169,8 @@ def _read_config(config: str) -> tuple[Options, dict[str, Options]]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise TreelmError(f"{config} is not valid TOML: {error}. Mend it.") from None
     table = _of_type(dict, "a table, as in [models.NAME]")
-    top = _checked(content, {**_CHECKS, "models": table}, config)
+    beam = _of_type(dict, "a table of Beam's options, as in [beam]")
+    top = _checked(content, {**_CHECKS, "models": table, "beam": beam}, config)
     models = {}
     for name, given in top.pop("models", {}).items():
         place = f"{config}, [models.{name}]"

@@ -1,23 +1,62 @@
 """The shape of every stage: rounds of independent tasks, each followed by a short step alone.
 
-Tasks and their results are small. Bulk data goes through files, which a task may write twice.
+Tasks and their results are small. Bulk data goes through files. Any part may run twice, even at
+once, so what it writes under a name depends on nothing but the job.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-State = TypeVar("State")
+from treelm_core.models.kind import Kind
+from treelm_core.models.registry import kind_of
+from treelm_core.models.settings import Settings
+from treelm_core.stages.budget import Budget
+from treelm_core.stages.output import Output
+from treelm_core.storage.folder import Folder
+
 Task = Callable[[], Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    """A stage's state. The fields that a subclass adds are stored after each round."""
+
+    output: Output
+    budget: Budget
+    work: Folder
+    """For what one round passes to the next."""
+    key: str
+    """Equal for jobs that have the same result."""
+
+
+@dataclass(frozen=True)
+class ModelJob(Job):
+    name: str
+    settings: Settings
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.settings)
+
+
+State = TypeVar("State", bound=Job)
 
 
 @dataclass(frozen=True)
 class Round(Generic[State]):
     title: str
+    """Unique within its job."""
     plan: Callable[[State], Sequence[Task]]
     finish: Callable[[State, list[Any]], State]
-    """Gets the tasks' results in the order of the plan."""
+    """Gets the tasks' results in the order of the plan. The last round's writes a manifest."""
+    spent: tuple[str, ...] = ()
+    """The subfolders of the job's work that no later round reads."""
+    is_budgeted: bool = False
+    """Another budget gives another plan."""
 
 
-Runner = Callable[[State, Sequence[Round[State]]], None]
-"""Takes a job's first state through its rounds. The last round writes a manifest."""
+def require_files(folder: Folder, names: set[str]) -> None:
+    """A resumed job remembers files that the user may have deleted since."""
+    if missing := names.difference(folder.names()):
+        raise FileNotFoundError(2, "No such file or directory", str(folder / min(missing)))

@@ -1,18 +1,41 @@
 """The one way in which stages touch stored files."""
 
+import fcntl
+import hashlib
 import os
+import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import Any, BinaryIO, Self
+
+from treelm_core.errors import TreelmError
+
+Facts = dict[str, Any]
+"""What a manifest says of a file: at least its `file`, `bytes` and `sha256`."""
+
+_ATTEMPT = re.compile(r"\.[0-9a-f]+\.partial")
+
+
+def is_url(path: str) -> bool:
+    return bool(re.match(r"(?!file:)[a-zA-Z][\w+.-]*://", path))
+
+
+def checksum(file: BinaryIO, copy: BinaryIO | None = None) -> str:
+    digest = hashlib.sha256()
+    while piece := file.read(1 << 22):
+        digest.update(piece)
+        if copy:
+            copy.write(piece)
+    return digest.hexdigest()
 
 
 @dataclass(frozen=True)
 class Folder:
-    """A folder whose files appear whole or not at all."""
+    """A folder whose files appear whole or not at all. A subclass puts it in an object store."""
 
     path: str
 
@@ -22,48 +45,122 @@ class Folder:
     def __str__(self) -> str:
         return self.path
 
-    def local(self, name: str) -> Path:
-        """A path at which the file can be memory-mapped."""
-        return Path(self.path, name)
-
-    def open(self, name: str) -> BinaryIO:
-        return self.local(name).open("rb")
+    @property
+    def is_remote(self) -> bool:
+        return is_url(self.path)
 
     def read(self, name: str) -> bytes:
         with self.open(name) as file:
             return file.read()
 
-    @contextmanager
-    def create(self, name: str) -> Iterator[BinaryIO]:
-        """Write under a name of this attempt's own, so that attempts may overlap or die."""
-        target = Path(self.path, name)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        attempt = target.with_name(f".{uuid.uuid4().hex}.partial")
-        try:
-            with attempt.open("wb") as file:
-                yield file
-            attempt.replace(target)
-        finally:
-            attempt.unlink(missing_ok=True)
-
     def write(self, name: str, content: bytes) -> None:
         with self.create(name) as file:
             file.write(content)
+
+    @contextmanager
+    def create(self, name: str) -> Iterator[BinaryIO]:
+        with self._attempt() as attempt:
+            with self._writer(attempt) as file:
+                yield file
+            self._rename(attempt, name)
+
+    def store(self, name: str, write: Callable[[BinaryIO], Facts]) -> Facts:
+        """Write a file with its checksum in its name, so that it never replaces another."""
+        with self._attempt() as attempt:
+            with self._writer(attempt) as file:
+                facts = write(file)
+            stem, _, suffix = name.rpartition(".")
+            name = f"{stem}-{facts['sha256'][:12]}.{suffix}"
+            self._rename(attempt, name)
+        return {"file": name, **facts}
+
+    def copy(self, name: str, target: "Folder") -> None:
+        with self.open(name) as source, target.create(name) as copy:
+            shutil.copyfileobj(source, copy, 1 << 22)
+
+    def sweep(self, ours: str, wanted: Collection[str]) -> None:
+        """Remove dead attempts, and the files that match the pattern `ours` but are not wanted."""
+        for name in set(self.names()).difference(wanted):
+            if _ATTEMPT.fullmatch(name) or re.fullmatch(ours, name):
+                self.remove(name)
+
+    @contextmanager
+    def _attempt(self) -> Iterator[str]:
+        """A name of this attempt's own, so that attempts may overlap or die."""
+        attempt = f".{uuid.uuid4().hex}.partial"
+        try:
+            yield attempt
+        except BaseException:
+            self._abandon(attempt)
+            raise
+
+    def check_access(self) -> None:
+        """Fail at once if the store cannot be reached."""
+
+    def mapped(self, facts: Facts) -> Path:
+        """A path at which the file can be memory-mapped."""
+        return Path(self.path, facts["file"])
+
+    def open(self, name: str) -> BinaryIO:
+        return Path(self.path, name).open("rb")
 
     def has(self, name: str) -> bool:
         return Path(self.path, name).exists()
 
     def names(self) -> list[str]:
-        return sorted(os.listdir(self.path)) if os.path.isdir(self.path) else []
-
-    def move(self, name: str, target: "Folder", new_name: str) -> None:
-        os.makedirs(target.path, exist_ok=True)
-        shutil.move(Path(self.path, name), Path(target.path, new_name))
+        try:
+            return sorted(os.listdir(self.path))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
 
     def remove(self, name: str) -> None:
         """Remove a file or a whole subfolder, if it is there."""
         path = Path(self.path, name)
         if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
+            # A late attempt may still be writing there. The next build removes what it leaves.
+            shutil.rmtree(path, ignore_errors=True)
         else:
             path.unlink(missing_ok=True)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other builds out. The lock ends with its process, however that ends."""
+        try:
+            os.makedirs(self.path, exist_ok=True)
+            lock = Path(self.path, ".lock").open("wb")  # noqa: SIM115
+        except OSError as error:
+            raise TreelmError(
+                f"cannot write to the folder {self}: {error.strerror}. Choose another with -o."
+            ) from None
+        with lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise self._busy() from None
+            yield
+
+    def _busy(self) -> TreelmError:
+        return TreelmError(
+            f"another build is writing to {self}. Wait for it, or choose another folder."
+        )
+
+    @contextmanager
+    def _writer(self, name: str) -> Iterator[BinaryIO]:
+        os.makedirs(self.path, exist_ok=True)
+        try:
+            with Path(self.path, name).open("wb") as file:
+                yield file
+                # Else a power cut could leave the final name on a file without its content.
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            if error.errno and not error.filename:
+                error.filename = self.path
+            raise
+
+    def _rename(self, name: str, new_name: str) -> None:
+        os.replace(Path(self.path, name), Path(self.path, new_name))
+
+    def _abandon(self, attempt: str) -> None:
+        if os.path.isdir(self.path):
+            self.remove(attempt)

@@ -1,5 +1,7 @@
 """Sentences as Parquet: a row for each sentence, with a list for each of its columns."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import BinaryIO
 
 import numpy as np
@@ -7,6 +9,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from treelm_core.arrays import Offsets
+from treelm_core.errors import TreelmError
+from treelm_core.storage.folder import Folder
 from treelm_core.symbols.arrow import column_from_arrow, column_to_arrow
 from treelm_core.symbols.column import Column
 from treelm_core.trees.batch import Brackets, Dependencies, TreeBatch
@@ -39,6 +43,19 @@ def write_table(file: BinaryIO, table: pa.Table) -> None:
         write_statistics=False,
         write_page_checksum=True,
     )
+
+
+@contextmanager
+def parquet_file(folder: Folder, name: str, remedy: str) -> Iterator[BinaryIO]:
+    """A stored file, fetched whole so that a failing store is never taken for a damaged file."""
+    try:
+        content = folder.read(name)
+    except FileNotFoundError:
+        raise TreelmError(f"{folder / name} is missing. {remedy}.") from None
+    try:
+        yield pa.BufferReader(content)
+    except (pa.ArrowException, OSError, KeyError, ValueError) as error:
+        raise TreelmError(f"{folder / name} is damaged ({error}). {remedy}.") from None
 
 
 def read_table(

@@ -1,34 +1,35 @@
 """The state of one model's compilation, and what its rounds pass on through files."""
 
+import io
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
+from treelm_core.arrays import Counts
 from treelm_core.counting.parquet import read_counts
 from treelm_core.counting.tuples import Key, Tuples
-from treelm_core.errors import TreelmError
 from treelm_core.estimation.partitions import (
     Borders,
     Estimator,
     borders_and_splitters,
 )
 from treelm_core.estimation.smoothing import SMOOTHINGS, Smoothing
-from treelm_core.models.kind import Chain, Kind
+from treelm_core.models.kind import Chain
 from treelm_core.models.lexicon import Lexicon
-from treelm_core.models.registry import kind_of
-from treelm_core.models.settings import Settings
 from treelm_core.reader.files import Files, open_lexicon
-from treelm_core.stages.output import Output
-from treelm_core.stages.rounds import Task
+from treelm_core.stages.rounds import ModelJob, Task
 from treelm_core.storage.folder import Folder
 from treelm_core.storage.manifest import Manifest, fingerprint
 from treelm_core.tables.quantisation import Values
-from treelm_core.tables.segments import Shape
+from treelm_core.tables.segments import Layout, Shape
+from treelm_core.trees.parquet import parquet_file
+
+Packed = tuple[list[Layout], list[int]]
+"""Where a segment's levels lie, and how many entries of its own each has."""
 
 
 @dataclass(frozen=True)
@@ -45,28 +46,25 @@ class Part:
 
 
 @dataclass(frozen=True)
-class CompileJob:
-    output: Output
-    name: str
-    settings: Settings
+class CompileJob(ModelJob):
     counts: Manifest
-    key: str
+    tallies: dict[str, Counts] = field(default_factory=dict)
     discounts: dict[str, list[list[float] | None]] = field(default_factory=dict)
     """For each chain and level; None where they fell back."""
     codebooks: dict[str, Values] = field(default_factory=dict)
+    packed: dict[str, list[Packed]] = field(default_factory=dict)
     tables: Files = field(default_factory=dict)
-
-    @property
-    def kind(self) -> Kind:
-        return kind_of(self.settings)
 
     @property
     def smoothing(self) -> Smoothing:
         return SMOOTHINGS[self.settings.smoothing]
 
     @property
-    def work(self) -> Folder:
-        return self.output.work
+    def folder(self) -> Folder:
+        return self.output.model(self.name)
+
+    def for_task(self) -> "CompileJob":
+        return replace(self, counts={"alphabets": self.counts["alphabets"]}, packed={})
 
     def lexicon(self) -> Lexicon:
         return open_lexicon(self.output.counts(self.name), self.counts["alphabets"], self.kind)
@@ -92,23 +90,18 @@ class CompileJob:
         folder = self.output.counts(self.name) / part.chain.name
         alphabets = self.lexicon().alphabets
         columns = [(slot.name, alphabets[slot.alphabet]) for slot in part.chain.slots]
-        try:
-            with folder.open(part.file) as file:
-                tuples = read_counts(file, columns)
+        remedy = f"Delete {self.output.counts(self.name)}, and build or count again"
+        with parquet_file(folder, part.file, remedy) as file:
+            tuples = read_counts(file, columns)
             if tuples.checksum() != part.checksum:
                 raise ValueError("its rows are not those that were counted")
-            return tuples
-        except (pa.ArrowException, OSError, KeyError, ValueError) as error:
-            raise TreelmError(
-                f"{folder / part.file} is missing or damaged ({error}). "
-                f"Delete {self.output.counts(self.name)}, and build or count again."
-            ) from None
+        return tuples
 
 
 def plan(
     work: Callable[[CompileJob, Part], Any], chains: list[Chain], job: CompileJob
 ) -> list[Task]:
-    light = replace(job, counts={"alphabets": job.counts["alphabets"]})
+    light = job.for_task()
     return [partial(work, light, part) for chain in chains for part in job.partitioning(chain)[0]]
 
 
@@ -122,13 +115,17 @@ def by_chain(
 
 def save(work: Folder, name: str, *arrays: NDArray[Any]) -> None:
     with work.create(name) as file:
-        np.savez(file, *arrays)
+        for array in arrays:
+            np.save(file, array, allow_pickle=False)
 
 
 def load(work: Folder, name: str) -> list[NDArray[Any]]:
-    with work.open(name) as file, np.load(file) as arrays:
-        return list(arrays.values())
+    content, arrays = work.read(name), []
+    with io.BytesIO(content) as file:
+        while file.tell() < len(content):
+            arrays.append(np.load(file))
+    return arrays
 
 
 def share_name(owner: str, context: Key) -> str:
-    return f"{owner}-{fingerprint(context)}.npz"
+    return f"{owner}-{fingerprint(context)}"

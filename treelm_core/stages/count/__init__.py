@@ -9,7 +9,7 @@ from functools import partial
 from treelm_core.models.lexicon import WORDS
 from treelm_core.stages.count.job import CountJob
 from treelm_core.stages.count.numbering import plan_alphabets, write_alphabets
-from treelm_core.stages.count.parts import plan_parts, publish, stored_names
+from treelm_core.stages.count.parts import is_whole, plan_parts, publish, sweep
 from treelm_core.stages.count.spilling import (
     extract_events,
     extract_symbols,
@@ -18,14 +18,16 @@ from treelm_core.stages.count.spilling import (
 )
 from treelm_core.stages.rounds import Round
 
-__all__ = ["CountJob", "rounds", "stored_names"]
+__all__ = ["CountJob", "is_whole", "rounds", "sweep"]
 
 
 def rounds(job: CountJob) -> list[Round[CountJob]]:
-    result = into_runs(job, "words", extract_words)
-    result.append(Round("number words", partial(plan_alphabets, "words"), write_alphabets))
+    def numbering(label: str) -> Round[CountJob]:
+        plan = partial(plan_alphabets, label)
+        return Round(f"number {label}", plan, write_alphabets, (label,), is_budgeted=True)
+
+    result = [*into_runs(job, "words", extract_words), numbering("words")]
     if set(job.kind.reserved) != {WORDS}:
-        result += into_runs(job, "symbols", extract_symbols)
-        result.append(Round("number symbols", partial(plan_alphabets, "symbols"), write_alphabets))
+        result += [*into_runs(job, "symbols", extract_symbols), numbering("symbols")]
     result += into_runs(job, "events", extract_events)
-    return [*result, Round("merge", plan_parts, publish)]
+    return [*result, Round("merge", plan_parts, publish, is_budgeted=True)]

@@ -4,14 +4,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from treelm_core.counting.runs import Run
-from treelm_core.models.kind import Kind
 from treelm_core.models.lexicon import Lexicon
-from treelm_core.models.registry import kind_of
-from treelm_core.models.settings import Settings
 from treelm_core.reader.files import open_lexicon
-from treelm_core.stages.budget import Budget
-from treelm_core.stages.output import Output
 from treelm_core.stages.parsed import Batch, batches
+from treelm_core.stages.rounds import ModelJob
 from treelm_core.storage.folder import Folder
 from treelm_core.storage.manifest import Manifest
 
@@ -24,19 +20,10 @@ SYMBOL_WIDTH = 8
 
 
 @dataclass(frozen=True)
-class CountJob:
-    output: Output
-    name: str
-    settings: Settings
-    budget: Budget
+class CountJob(ModelJob):
     parsed: Manifest
-    key: str
     alphabets: dict[str, Any] = field(default_factory=dict)
     streams: Streams = field(default_factory=dict)
-
-    @property
-    def kind(self) -> Kind:
-        return kind_of(self.settings)
 
     @property
     def folder(self) -> Folder:
@@ -46,7 +33,7 @@ class CountJob:
     def batch_tokens(self) -> int:
         # A tree model holds all of its chains' events, and the trees, at once.
         width = sum(len(chain.slots) for chain in self.kind.chains)
-        return self.budget.rows(
+        return self.budget.batch_rows(
             max(width // 2, self.kind.order, 4), self.parsed["corpus"]["tokens"]
         )
 
@@ -57,6 +44,10 @@ class CountJob:
     def rows(self, runs: list[Run], width: int | None = None) -> int:
         files = [file for run in runs for file in run]
         return self.budget.rows(width or SYMBOL_WIDTH, sum(file.rows for file in files))
+
+    def file_name(self, folder: str, number: int) -> str:
+        """A name among the work that no task of another plan has."""
+        return f"{folder}/{self.budget.name}-{number}"
 
     def lexicon(self) -> Lexicon:
         return replace(open_lexicon(self.folder, self.alphabets, self.kind), straightens=False)

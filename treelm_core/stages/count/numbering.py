@@ -24,7 +24,7 @@ def plan_alphabets(label: str, job: CountJob) -> list[Task]:
     for alphabet, runs in job.streams.items():
         rows = job.rows(runs)
         for merge in plan_merges(runs, rows):
-            name = f"{label}-part-{len(tasks)}"
+            name = job.file_name(f"{label}/merged", len(tasks))
             tasks.append(partial(_merge_symbols, job.for_task(), alphabet, merge, rows, name))
     return tasks
 
@@ -39,7 +39,7 @@ class _SymbolRange:
 def _merge_symbols(
     job: CountJob, alphabet: str, merge: Merge, rows: int, name: str
 ) -> tuple[str, _SymbolRange]:
-    symbols, kind = read_merge(job.output.work, merge, rows), job.kind
+    symbols, kind = read_merge(job.work, merge, rows), job.kind
     stand_ins: Counter[str] = Counter()
     if alphabet == WORDS and symbols.names is not None:
         is_rare = kind.is_rare(symbols.names, symbols.counts)
@@ -47,7 +47,7 @@ def _merge_symbols(
         for word, count in zip(rare, symbols.counts[is_rare].tolist(), strict=True):
             stand_ins[kind.stand_in(word)] += count
         symbols = symbols.take(np.flatnonzero(~is_rare))
-    run = write_run(job.output.work, name, symbols, 1 << 16)
+    run = write_run(job.work, name, symbols, 1 << 16)
     return alphabet, _SymbolRange(replace(merge, blocks=[]), run, stand_ins)
 
 
@@ -57,10 +57,8 @@ def write_alphabets(job: CountJob, ranges: list[tuple[str, _SymbolRange]]) -> Co
         extras = Counter(dict.fromkeys((UNKNOWN, *job.kind.reserved.get(alphabet, ())), 0))
         for part in parts:
             extras.update(part.stand_ins)
-        name = f"{alphabet}.symbols"
-        with job.folder.create(name) as file:
-            facts = write_alphabet(file, _symbols_in_order(job.output.work, parts, extras))
-        alphabets[alphabet] = {"file": name, **facts}
+        write = partial(write_alphabet, parts=_symbols_in_order(job.work, parts, extras))
+        alphabets[alphabet] = job.folder.store(f"{alphabet}.symbols", write)
     return replace(job, alphabets=alphabets, streams={})
 
 

@@ -48,22 +48,26 @@ def extract_events(job: CountJob, batch: Batch) -> Iterator[tuple[str, Tuples]]:
 
 
 def into_runs(job: CountJob, label: str, extract: Extract) -> list[Round[CountJob]]:
-    """The rounds that leave no more runs than one merge may read."""
-    rounds = [Round(f"sort {label}", partial(_plan_extraction, label, extract), _keep_runs)]
-    runs = len(job.batches)
-    while runs > job.budget.fan_in:
-        plan = partial(_plan_premerges, f"{label}-merged-{runs}")
-        rounds.append(Round(f"merge runs of {label}", plan, _keep_longer_runs))
-        runs = -(-runs // job.budget.fan_in)
+    """The rounds that leave no more runs than one merge may read, in the work's folder `label`."""
+    plan = partial(_plan_extraction, f"{label}/0", extract)
+    rounds = [Round(f"sort {label}", plan, _keep_runs, is_budgeted=True)]
+    for n, group in enumerate(job.budget.merging(len(job.batches))[1:], 1):
+        plan, spent = partial(_plan_premerges, f"{label}/{n}", group), (f"{label}/{n - 1}",)
+        rounds.append(Round(f"merge {label}, pass {n}", plan, _keep_longer_runs, spent, True))
     return rounds
 
 
-def _plan_extraction(label: str, extract: Extract, job: CountJob) -> list[Task]:
+def _block_rows(rows: int, runs: int) -> int:
+    """A merge reads up to two blocks too many from each run, so many runs need small blocks."""
+    return min(max(rows // (4 * runs), 1), 1 << 14)
+
+
+def _plan_extraction(folder: str, extract: Extract, job: CountJob) -> list[Task]:
     planned = job.batches
-    # A merge reads up to two blocks too many from each run, so many runs need small blocks.
-    block = job.batch_tokens // (4 * min(len(planned), job.budget.fan_in))
-    spill = partial(_spill, job.for_task(), extract, min(max(block, 1), 1 << 14))
-    return [partial(spill, f"{label}-{number}", batch) for number, batch in enumerate(planned)]
+    merged_rows = job.budget.rows(SYMBOL_WIDTH, job.parsed["corpus"]["tokens"])
+    block = _block_rows(merged_rows, job.budget.merging(len(planned))[0])
+    spill = partial(_spill, job.for_task(), extract, block)
+    return [partial(spill, job.file_name(folder, n), batch) for n, batch in enumerate(planned)]
 
 
 def _spill(job: CountJob, extract: Extract, block: int, name: str, batch: Batch) -> dict[str, Run]:
@@ -71,9 +75,7 @@ def _spill(job: CountJob, extract: Extract, block: int, name: str, batch: Batch)
     for stream, tuples in extract(job, batch):
         parts.setdefault(stream, []).append(tuples)
     return {
-        stream: write_run(
-            job.output.work, f"{name}-{stream}", Tuples.merge(parts.pop(stream)), block
-        )
+        stream: write_run(job.work, f"{name}-{stream}", Tuples.merge(parts.pop(stream)), block)
         for stream in list(parts)
     }
 
@@ -83,18 +85,18 @@ def _keep_runs(job: CountJob, spills: list[dict[str, Run]]) -> CountJob:
     return replace(job, streams=runs)
 
 
-def _plan_premerges(label: str, job: CountJob) -> list[Task]:
+def _plan_premerges(folder: str, size: int, job: CountJob) -> list[Task]:
     """Merge groups of runs into longer ones, so that no merge has to read from all of them."""
     tasks: list[Task] = []
     for stream, runs in job.streams.items():
-        for start in range(0, len(runs), job.budget.fan_in):
-            group = runs[start : start + job.budget.fan_in]
+        for start in range(0, len(runs), size):
+            group = runs[start : start + size]
             rows = job.rows(group, max(group[0][0].firsts.shape[1], SYMBOL_WIDTH))
-            block = max(1, rows // (4 * job.budget.fan_in))
+            block = _block_rows(rows, size)
             for merge in plan_merges(group, rows):
-                name = f"{label}-{len(tasks)}"
+                name = job.file_name(folder, len(tasks))
                 tasks.append(
-                    partial(_premerge, job.output.work, merge, rows, block, name, (stream, start))
+                    partial(_premerge, job.work, merge, rows, block, name, (stream, start))
                 )
     return tasks
 

@@ -1,0 +1,1 @@
+"""Folders in object stores, and local copies of their files."""

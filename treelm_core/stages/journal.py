@@ -1,0 +1,129 @@
+"""What a job has done so far, kept in its work folder so that nothing is done twice.
+
+Each task's result is stored as it ends, and the job's state after each round. A runner therefore
+carries no data, and may repeat any part, or the whole graph, at any time.
+"""
+
+import errno
+import re
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
+
+from treelm_core.stages.rounds import Job, Round, Task
+from treelm_core.storage.folder import Folder
+from treelm_core.storage.values import decode, encode
+
+_START, _STATES, _TASKS = "start", "states", "tasks"
+_READERS = 8
+
+
+@dataclass(frozen=True)
+class Step:
+    """A round, between the stored state that it starts from and the one that it leaves."""
+
+    round: Round[Any]
+    job_type: type[Job]
+    job: Job
+    """Only what this run has chosen. The rest is in the journal."""
+    before: str
+    after: str
+
+    def plan(self) -> list[Task]:
+        """The tasks that have no result yet."""
+        with self._unless_overtaken(self._is_done):
+            if not self._is_done():
+                tasks, done = self.round.plan(self._state()), set(self._results.names())
+                self._results.write(_TASKS, encode(len(tasks)))
+                named = ((str(number), task) for number, task in enumerate(tasks))
+                return [partial(self._run, *pair) for pair in named if pair[0] not in done]
+        return []
+
+    def finish(self) -> None:
+        with self._unless_overtaken(self._is_done):
+            if not self._is_done():
+                names = map(str, range(_load(self._results, _TASKS)))
+                with ThreadPoolExecutor(_READERS) as readers:
+                    results = list(readers.map(partial(_load, self._results), names))
+                _save_state(self.round.finish(self._state(), results), self.after)
+        for name in (*self.round.spent, _results_name(self.after)):
+            self.job.work.remove(name)
+
+    def _run(self, name: str, task: Task) -> None:
+        with self._unless_overtaken(lambda: self._results.has(name) or self._is_done()):
+            if not self._results.has(name):
+                self._results.write(name, encode(task()))
+
+    @property
+    def _results(self) -> Folder:
+        plan = self.job.budget.name if self.round.is_budgeted else "any"
+        return self.job.work / _results_name(self.after) / plan
+
+    def _is_done(self) -> bool:
+        return (self.job.work / _STATES).has(self.after)
+
+    def _state(self) -> Job:
+        return self.job_type(**vars(self.job), **_load(self.job.work / _STATES, self.before))
+
+    @contextmanager
+    def _unless_overtaken(self, is_done: Callable[[], bool]) -> Iterator[None]:
+        """An attempt that another has overtaken may find its inputs gone, which is no failure."""
+        self.job.output.check_claim()
+        try:
+            yield
+        except Exception:
+            if not is_done():
+                raise
+
+
+Runner = Callable[[str, Sequence[Step]], None]
+"""Takes a job, given by its name and steps, to its end."""
+
+
+def steps_of(job: Job, rounds: Sequence[Round[Any]], last: str = f"00-{_START}") -> list[Step]:
+    """The rounds as steps, from the state named `last` on."""
+    light, steps = Job(**{f.name: getattr(job, f.name) for f in fields(Job)}), []
+    for number, round in enumerate(rounds, int(last[:2]) + 1):
+        steps.append(Step(round, type(job), light, last, f"{number:02}-{_slug(round.title)}"))
+        last = steps[-1].after
+    return steps
+
+
+def resume(job: Job, rounds: Sequence[Round[Any]]) -> list[Step]:
+    """The steps that an interrupted run has left to do, or none if there is nothing to resume."""
+    states = [name for name in (job.work / _STATES).names() if not name.startswith(".")]
+    if not states:
+        return []
+    # Another budget may have had other rounds of merging, so go by titles and not by numbers.
+    done = {name[3:] for name in states}
+    last = max((n for n, round in enumerate(rounds) if _slug(round.title) in done), default=-1)
+    return steps_of(job, rounds[last + 1 :], states[-1])
+
+
+def start(job: Job, rounds: Sequence[Round[Any]]) -> list[Step]:
+    steps = steps_of(job, rounds)
+    _save_state(job, steps[0].before)
+    return steps
+
+
+def _save_state(job: Job, name: str) -> None:
+    own = {f.name: getattr(job, f.name) for f in fields(job)[len(fields(Job)) :]}
+    (job.work / _STATES).write(name, encode(own))
+
+
+def _load(folder: Folder, name: str) -> Any:
+    try:
+        return decode(folder.read(name))
+    except ValueError:
+        raise FileNotFoundError(errno.ENOENT, "Damaged", str(folder / name)) from None
+
+
+def _results_name(state: str) -> str:
+    return f"results-{state}"
+
+
+def _slug(title: str) -> str:
+    return re.sub(r"\W+", "-", title)

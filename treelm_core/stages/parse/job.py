@@ -1,0 +1,57 @@
+"""The state of a corpus's parsing, and the files that it leaves."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+from treelm_core.corpus.passages import Reading
+from treelm_core.stages.parse.packs import Pack
+from treelm_core.stages.rounds import Job
+from treelm_core.storage.folder import Folder
+from treelm_core.storage.manifest import Manifest
+
+REJECTS = "rejects.jsonl"
+REPORTS = "reports"
+
+
+@dataclass(frozen=True)
+class ParseJob(Job):
+    reading: Reading
+    need_trees: bool
+    parser: str | None
+    packs: list[Pack]
+    hidden: list[str]
+    missing: list[str] = field(default_factory=list)
+    """The shards that are yet to be parsed."""
+
+    @property
+    def shards(self) -> list[str]:
+        return [name for pack in self.packs for name in pack.cut["shards"]]
+
+    @property
+    def formats(self) -> Counter[str]:
+        formats: Counter[str] = Counter()
+        for pack in self.packs:
+            formats.update(pack.cut["formats"])
+        return formats
+
+    @property
+    def chosen_parser(self) -> dict[str, str] | None:
+        return next((pack.cut["parser"] for pack in self.packs if pack.cut["parser"]), None)
+
+    def for_task(self) -> "ParseJob":
+        return replace(self, packs=[], hidden=[], missing=[])
+
+
+def is_stored(folder: Folder, shard: str) -> bool:
+    return folder.has(f"{shard}.parquet") and (folder / REPORTS).has(f"{shard}.json")
+
+
+def stored_shards(folder: Folder) -> set[str]:
+    reports = {name.removesuffix(".json") for name in (folder / REPORTS).names()}
+    return reports.intersection(name.removesuffix(".parquet") for name in folder.names())
+
+
+def sweep(folder: Folder, parsed: Manifest) -> None:
+    for place, suffix in ((folder, ".parquet"), (folder / REPORTS, ".json")):
+        wanted = {shard["name"] + suffix for shard in parsed["shards"]}
+        place.sweep(rf"[0-9a-f]{{20}}\{suffix}", wanted)
