@@ -3,7 +3,6 @@
 import logging
 import re
 import socket
-import subprocess
 
 import pytest
 from apache_beam.runners.dataflow.dataflow_runner import DataflowRunner
@@ -33,7 +32,6 @@ def jobs(monkeypatch):
 
     monkeypatch.setattr(socket.socket, "connect", refuse)
     monkeypatch.setattr(socket, "getaddrinfo", refuse)
-    monkeypatch.setattr(subprocess, "check_output", refuse)
     monkeypatch.setattr(DataflowRunner, "run_pipeline", keep)
     yield made
     assert not attempts

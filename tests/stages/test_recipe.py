@@ -58,7 +58,7 @@ def test_a_bad_config_is_refused(tmp_path, text, message):
 
 
 def test_an_unknown_config_lists_the_ready_ones():
-    with pytest.raises(treelm.TreelmError, match="compact, holmes"):
+    with pytest.raises(treelm.TreelmError, match="compact, dataflow, flink, holmes"):
         Recipe.of(["watson"], (), {})
     assert Recipe.of(["compact"], (), {}).models["ngram"].quantise
 

@@ -31,13 +31,12 @@ def find_sources(
             if not (objects := match_url(given)):
                 raise _no_match(given)
             for source in objects:
-                # As with local files, a hidden name counts only below what the user has written.
-                below = source.path.split("/")[given.rstrip("/").count("/") :]
+                unwritten = set(source.path.split("/")) - set(given.split("/"))
                 if source.named:
                     found[source.path] = source
                 elif _is_stored(source.path, output):
                     continue
-                elif any(is_hidden(name) and name not in given.split("/") for name in below):
+                elif any(map(is_hidden, unwritten)):
                     hidden.append(source.path)
                 else:
                     found.setdefault(source.path, source)

@@ -100,7 +100,7 @@ class Build:
         # Parses cost more than all else, so a build that needs none does not throw them away.
         earlier_paths = {path for pack in earlier.get("packs", ()) for path in pack["files"]}
         if any(source.path in earlier_paths for source in sources):
-            need_trees |= all(shard["trees"] for shard in earlier["shards"])
+            need_trees |= earlier["need_trees"]
         parser = wanted_parser(recipe.parser)
         settings = fingerprint(asdict(recipe.reading), need_trees, _parser_key(parser))
         packs = parse.pack_sources(sources, settings, earlier, parse.stored_shards(folder))

@@ -45,9 +45,7 @@ class Step:
     def finish(self) -> None:
         with self._unless_overtaken(self._is_done):
             if not self._is_done():
-                names = map(str, range(_load(self._results, _TASKS)))
-                with ThreadPoolExecutor(_READERS) as readers:
-                    results = list(readers.map(partial(_load, self._results), names))
+                results = _load_numbered(self._results, _load(self._results, _TASKS))
                 _save_state(self.round.finish(self._state(), results), self.after)
         for name in (*self.round.spent, _results_name(self.after)):
             self.job.work.remove(name)
@@ -119,6 +117,15 @@ def _load(folder: Folder, name: str) -> Any:
         return decode(folder.read(name))
     except ValueError:
         raise FileNotFoundError(errno.ENOENT, "Damaged", str(folder / name)) from None
+
+
+def _load_numbered(folder: Folder, count: int) -> list[Any]:
+    """An object store is slow to answer, but a thread's own connection pays only for many files."""
+    load, names = partial(_load, folder), map(str, range(count))
+    if not folder.is_remote or count < _READERS * 8:
+        return list(map(load, names))
+    with ThreadPoolExecutor(_READERS) as readers:
+        return list(readers.map(load, names))
 
 
 def _results_name(state: str) -> str:

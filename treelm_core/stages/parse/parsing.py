@@ -110,6 +110,7 @@ def publish(job: ParseJob, parsed_now: list[Summary]) -> ParseJob:
     }
     details = {
         "key": job.key,
+        "need_trees": job.need_trees,
         "rejects": dict(reasons),
         "first_reject": first_reject,
         "hidden": job.hidden,
