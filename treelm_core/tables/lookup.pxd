@@ -2,24 +2,12 @@ cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libcpp.vector cimport vector
 
+from treelm_core.tables.layout cimport Level, Records
 from treelm_core.tables.records cimport KeyRange
 
 cdef enum:
     LANES = 512  # events that are looked up side by side
     MAX_DEPTH = 63
-
-
-cdef struct Records:
-    const uint8_t* start
-    const float* codebook
-    uint32_t count, width, key_bits, key_mask, value_mask
-
-
-cdef struct Level:
-    Records contexts, entries
-    const uint32_t* bases
-    uint32_t offsets_at, entry_bits, entry_mask, child_mask, children
-    KeyRange[4] key_ranges
 
 
 cdef struct Search:

@@ -11,7 +11,8 @@ from libc.string cimport memcpy
 
 from treelm_core.symbols.alphabet cimport prefetch
 from treelm_core.symbols.words cimport lowest_bit
-from treelm_core.tables.records cimport BLOCK_SHIFT, field_at, home_of, key_range, record_width
+from treelm_core.tables.layout cimport WINDOW, checked_level
+from treelm_core.tables.records cimport BLOCK_SHIFT, field_at, home_of, key_range
 
 import numpy as np
 
@@ -21,7 +22,6 @@ ctypedef uint32_t Lane
 
 cdef enum:
     ROUTE_BITS = 12
-    WINDOW = 5  # the slots that one step of a search looks at
 
 
 cdef struct Offsets:
@@ -169,24 +169,6 @@ cdef inline double backoff_of(const Found* context) noexcept nogil:
     return context.backoffs - (context - <size_t>LANES).backoffs
 
 
-cdef uint32_t mask_of(uint64_t bits) noexcept:
-    return (1ULL << bits) - 1
-
-
-cdef Records checked_records(
-    const uint8_t[::1] data, uint64_t at, uint64_t count, uint64_t width, uint32_t symbols,
-    const float* codebook
-) except *:
-    cdef uint64_t size = data.shape[0], key_bits = int(symbols).bit_length()
-    cdef uint64_t value_bits = 8 if codebook else 32
-    width = record_width(key_bits + value_bits + width, codebook != NULL)
-    if at > size or count >> 31 or at + (count + WINDOW) * width // 8 + 8 > size:
-        raise ValueError("a level lies outside the table")
-    return Records(
-        &data[at], codebook, count, width, key_bits, mask_of(key_bits), mask_of(value_bits)
-    )
-
-
 @cython.final
 cdef class Lookup:
     def __cinit__(
@@ -252,26 +234,33 @@ cdef class Lookup:
 
     def backoffs(self, context):
         """The backoff weight of each context, all of one length; 0 where it is not stored."""
+        return self._walk(context)[1]
+
+    def depths(self, context):
+        """How many slots of each context are stored."""
+        return self._walk(context)[0]
+
+    def _walk(self, context):
         cdef Columns columns = Columns(context[0], context, self.depth)
-        result = np.zeros(columns.count, np.float32)
-        cdef float[::1] backoffs = result
+        result = np.zeros(columns.count, np.uint8), np.zeros(columns.count, np.float32)
+        cdef uint8_t[::1] depths = result[0]
+        cdef float[::1] backoffs = result[1]
         cdef const Level* segments[LANES]
-        cdef uint8_t[LANES] depths
         cdef size_t at = 0, lanes, i, length = len(context)
         with nogil:
             while at < columns.count:
                 lanes = min(<size_t>LANES, columns.count - at)
                 self.find_contexts(
-                    columns.context.data(), NULL, lanes, columns.found.data(), segments, depths
+                    columns.context.data(), NULL, lanes, columns.found.data(), segments, &depths[at]
                 )
                 for i in range(lanes):
-                    if depths[i] == length:
+                    if depths[at + i] == length:
                         backoffs[at + i] = backoff_of(&columns.found[length * LANES + i])
                 columns.advance(lanes)
                 at += lanes
         return result
 
-    def entries(self, context):
+    def entries(self, context, uint32_t shortest=1):
         """For each stored prefix of one context: its backoff, its outcomes and their log10."""
         cdef Columns columns = Columns([0], [[symbol] for symbol in context], self.depth)
         cdef const Level* segment
@@ -286,7 +275,7 @@ cdef class Lookup:
                 columns.context.data(), NULL, 1, columns.found.data(), &segment, &depth
             )
         result = []
-        for number in range(depth):
+        for number in range(max(shortest, 1) - 1, depth):
             found, records = columns.found[(number + 1) * LANES], &segment[number].entries
             outcomes = np.empty(found.stop - found.start, np.uint32)
             log10 = np.empty(found.stop - found.start, np.float32)
@@ -419,34 +408,6 @@ cdef class Lookup:
             if not matched[lane]:
                 values[lane] = self.unigrams[outcomes[lane] * is_found]
             log10[lane] += values[lane]
-
-
-cdef Level checked_level(
-    const uint8_t[::1] data, const uint64_t* layout, uint32_t symbols, uint32_t outcomes,
-    const float* codebooks
-) except *:
-    cdef uint64_t contexts_at = layout[0], bases_at = layout[1], entries_at = layout[2]
-    cdef uint64_t contexts = layout[3], entries = layout[4], size = data.shape[0]
-    cdef uint64_t entry_bits = layout[5], child_bits = layout[6]
-    cdef uint32_t low = layout[7], high = layout[8]
-    cdef Level level
-    if entry_bits > 28 or child_bits > 28:
-        raise ValueError("an offset is too wide")
-    level.contexts = checked_records(
-        data, contexts_at, contexts, entry_bits + child_bits, symbols, codebooks
-    )
-    level.entries = checked_records(
-        data, entries_at, entries, 0, outcomes, codebooks + 256 if codebooks else NULL
-    )
-    if bases_at > size or bases_at & 3 or bases_at + ((contexts >> BLOCK_SHIFT) + 1) * 8 > size:
-        raise ValueError("a level lies outside the table")
-    level.bases = <const uint32_t*>&data[bases_at]
-    level.offsets_at = level.contexts.key_bits + (8 if codebooks else 32)
-    level.entry_bits, level.children = entry_bits, 0
-    level.entry_mask, level.child_mask = mask_of(entry_bits), mask_of(child_bits)
-    level.key_ranges[0], level.key_ranges[1] = key_range(1, symbols), key_range(low, symbols)
-    level.key_ranges[2], level.key_ranges[3] = key_range(1, high), key_range(low, high)
-    return level
 
 
 @cython.final

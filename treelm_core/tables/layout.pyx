@@ -1,0 +1,50 @@
+# cython: boundscheck=False, initializedcheck=False
+"""Checks that a level lies within its table, so that a lookup need only clamp its ranges."""
+
+from treelm_core.tables.records cimport BLOCK_SHIFT, key_range, record_width
+
+
+cdef uint32_t mask_of(uint64_t bits) noexcept:
+    return (1ULL << bits) - 1
+
+
+cdef Records checked_records(
+    const uint8_t[::1] data, uint64_t at, uint64_t count, uint64_t width, uint32_t symbols,
+    const float* codebook
+) except *:
+    cdef uint64_t size = data.shape[0], key_bits = int(symbols).bit_length()
+    cdef uint64_t value_bits = 8 if codebook else 32
+    width = record_width(key_bits + value_bits + width, codebook != NULL)
+    if at > size or count >> 31 or at + (count + WINDOW) * width // 8 + 8 > size:
+        raise ValueError("a level lies outside the table")
+    return Records(
+        &data[at], codebook, count, width, key_bits, mask_of(key_bits), mask_of(value_bits)
+    )
+
+
+cdef Level checked_level(
+    const uint8_t[::1] data, const uint64_t* layout, uint32_t symbols, uint32_t outcomes,
+    const float* codebooks
+) except *:
+    cdef uint64_t contexts_at = layout[0], bases_at = layout[1], entries_at = layout[2]
+    cdef uint64_t contexts = layout[3], entries = layout[4], size = data.shape[0]
+    cdef uint64_t entry_bits = layout[5], child_bits = layout[6]
+    cdef uint32_t low = layout[7], high = layout[8]
+    cdef Level level
+    if entry_bits > 28 or child_bits > 28:
+        raise ValueError("an offset is too wide")
+    level.contexts = checked_records(
+        data, contexts_at, contexts, entry_bits + child_bits, symbols, codebooks
+    )
+    level.entries = checked_records(
+        data, entries_at, entries, 0, outcomes, codebooks + 256 if codebooks else NULL
+    )
+    if bases_at > size or bases_at & 3 or bases_at + ((contexts >> BLOCK_SHIFT) + 1) * 8 > size:
+        raise ValueError("a level lies outside the table")
+    level.bases = <const uint32_t*>&data[bases_at]
+    level.offsets_at = level.contexts.key_bits + (8 if codebooks else 32)
+    level.entry_bits, level.children = entry_bits, 0
+    level.entry_mask, level.child_mask = mask_of(entry_bits), mask_of(child_bits)
+    level.key_ranges[0], level.key_ranges[1] = key_range(1, symbols), key_range(low, symbols)
+    level.key_ranges[2], level.key_ranges[3] = key_range(1, high), key_range(low, high)
+    return level
