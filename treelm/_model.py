@@ -21,6 +21,7 @@ from treelm_core.reader.surprisal import TokenScore, token_scores
 from treelm_core.storage.folder import is_url
 from treelm_core.symbols.reserved import END, START
 from treelm_core.symbols.strings import Strings
+from treelm_core.tasks import sampling
 from treelm_core.trees.batch import TreeBatch
 
 Sentence = Any
@@ -35,28 +36,30 @@ def load(
     *,
     format: str | None = None,
     parser: str | os.PathLike[str] | None = None,
+    parses: int | None = None,
 ) -> "Model":
     """Open the model in a folder such as `out/models/treelet`, or a cached copy of a remote one.
 
     A string is split into tokens the way the model's corpus was, unless `format` is `"tokens"`
-    (at white space) or `"lines"` (by spaCy). `parser` names a spaCy package or folder.
+    (at white space) or `"lines"` (by spaCy). `parser` names a spaCy package or folder. With
+    `parses`, a model of phrase trees sums over so many parses of its own, and needs no parser.
     """
     if format not in (None, "tokens", "lines"):
         raise unknown("format of strings", format, ("tokens", "lines"))
-    engine = open_engine(os.fspath(path), os.fspath(parser) if parser else None)
+    engine = open_engine(os.fspath(path), os.fspath(parser) if parser else None, parses)
     return (NgramModel if isinstance(engine.kind, Ngram) else Model)(engine, format)
 
 
-def open_engine(path: str, parser: str | None = None) -> Engine:
+def open_engine(path: str, parser: str | None = None, parses: int | None = None) -> Engine:
     if not is_url(path):
-        return Engine(path, parser)
+        return Engine(path, parser, parses)
     from treelm_pipelines.remote.folder import local_model
 
-    return Engine(local_model(path), parser, origin=path)
+    return Engine(local_model(path), parser, parses, origin=path)
 
 
-def _reload(path: str, format: str, parser: str | None) -> "Model":
-    return load(path, format=format, parser=parser)
+def _reload(path: str, format: str, parser: str | None, parses: int | None) -> "Model":
+    return load(path, format=format, parser=parser, parses=parses)
 
 
 class Model:
@@ -123,12 +126,26 @@ class Model:
         ids = contexts.symbol_context(self._engine, chain, context)
         return contexts.likeliest(self._engine, chain, ids, top)
 
+    def sample(
+        self,
+        count: int = 1,
+        *,
+        seed: int = 0,
+        min_length: int = 1,
+        max_length: int = 100,
+        trees: bool = False,
+    ) -> list[str]:
+        """Random sentences with spaces between their tokens, or their trees in Penn's notation."""
+        drawn = sampling.samples(self._engine, seed, min_length, max_length, trees)
+        return [item["tree" if trees else "text"] for item in itertools.islice(drawn, count)]
+
     def export_arpa(self, path: str | os.PathLike[str], *, chain: str | None = None) -> list[Path]:
         """Write a chain as ARPA, or by default each chain to a file of its own."""
         return export_arpa(self._engine, Path(path), chain)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _reload, (self._engine.origin, self._format, self._engine.wanted_parser)
+        engine = self._engine
+        return _reload, (engine.origin, self._format, engine.wanted_parser, engine.parses)
 
     def __repr__(self) -> str:
         return f"<treelm {self.kind} model at {self.path}>"

@@ -1,5 +1,8 @@
 """Array types, and groups of consecutive items described by offsets."""
 
+import functools
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -46,3 +49,15 @@ def group_sums(values: NDArray[Any], offsets: Offsets) -> Floats:
 
 def sums_by(groups: Indices, values: NDArray[Any], size: int) -> Floats:
     return np.bincount(groups, values, size).astype(np.float64, copy=False)
+
+
+def log10_sum(log10: Floats) -> float:
+    """The logarithm of the sum of probabilities that are given as logarithms."""
+    return float(np.logaddexp.reduce(log10 * math.log(10)) / math.log(10))
+
+
+def log10_mixture(parts: Sequence[Floats], weights: Sequence[float]) -> Floats:
+    """Likewise for a weighted sum of several arrays of them."""
+    terms = [part * math.log(10) + math.log(w) for part, w in zip(parts, weights, strict=True)]
+    mixed: Floats = functools.reduce(np.logaddexp, terms) / math.log(10)
+    return mixed

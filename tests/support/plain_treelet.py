@@ -119,7 +119,9 @@ def signature(word):
 
 
 class PlainTreelet:
-    def __init__(self, trees, vocabulary, smoothing="kn", prune=(0,), skipped=()):
+    def __init__(self, trees, vocabulary, smoothing="kn", prune=(0,), skipped=(), slots=(5, 3)):
+        """`slots` are the lengths of the contexts of words and of rules."""
+        self.slots = slots
         self.vocabulary, self.skipped, self.temporal = vocabulary, skipped, temporal_nouns(trees)
         found = [self.events(tree) for tree in trees]
         words, rules = ([event for both in found for event in both[i]] for i in (0, 1))
@@ -130,7 +132,7 @@ class PlainTreelet:
         self.any_children = PlainChain([event for _, event in children], smoothing, prune)
 
     def events(self, tree):
-        root = transformed(tree, self.temporal, self.skipped)
+        root = tree if isinstance(tree, Node) else transformed(tree, self.temporal, self.skipped)
         above = {child: node for node in root for child in node.children}
         words, rules, before = [], [(("<root>",), root.rule)], ["<s>"]
         for node in list(root)[1:]:
@@ -139,12 +141,15 @@ class PlainTreelet:
                 right = [*(c.label for c in parent.children), "<none>"][
                     parent.children.index(node) + 1
                 ]
-                word = node.word if node.word in self.vocabulary else signature(node.word)
+                forms = node.word, signature(node.word)
+                word = next((form for form in forms if form in self.vocabulary), "<unk>")
                 words.append(((node.label, right, parent.rule, *before[:2]), word))
                 before.insert(0, word)
             else:
                 rules.append(((node.label, parent.label, parent.rule), node.rule))
-        return words, rules
+        return [(c[: self.slots[0]], w) for c, w in words], [
+            (c[: self.slots[1]], r) for c, r in rules
+        ]
 
     def child_by_child(self, parent, rule):
         known = self.children.outcomes
@@ -154,6 +159,5 @@ class PlainTreelet:
 
     def log10(self, tree):
         words, rules = self.events(tree)
-        known = self.words.outcomes
-        lexical = [self.words.p(c, word if word in known else "<unk>") for c, word in words]
+        lexical = [self.words.p(*event) for event in words]
         return sum(map(math.log10, lexical + [self.rules.p(*event) for event in rules]))

@@ -7,7 +7,7 @@ import sys
 import click
 
 import treelm
-from treelm._cli import building, inspecting, querying
+from treelm._cli import building, inspecting, judging, querying, reranking
 from treelm._cli.terminal import show_log
 from treelm_core.errors import TreelmError, WorkerError
 
@@ -23,8 +23,9 @@ def commands() -> None:
     """
 
 
-for _command in (*building.COMMANDS, *querying.COMMANDS, *inspecting.COMMANDS):
-    commands.add_command(_command)
+for _module in (building, querying, judging, reranking, inspecting):
+    for _command in _module.COMMANDS:
+        commands.add_command(_command)
 
 
 def main() -> None:

@@ -1,13 +1,16 @@
 """Options that several commands share. One that is not given is None, so a config can set it."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import click
 
+from treelm_core.corpus.decoding import check_encoding
 from treelm_core.corpus.formats import FORMATS
 from treelm_core.estimation.smoothing import SMOOTHINGS
 from treelm_core.models.registry import DEFAULT_KINDS, KINDS
+from treelm_core.models.treelet import EXTENSIONS
 from treelm_core.trees.transformations import TRANSFORMATIONS
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -37,15 +40,46 @@ def _unless_empty(context: click.Context, option: click.Parameter, value: tuple[
     return value or None
 
 
+def _known_encoding(context: click.Context, option: click.Parameter, value: str | None) -> Any:
+    return value and check_encoding(value)
+
+
+class _Finite(click.types.FloatParamType):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not math.isfinite(number := super().convert(value, param, ctx)):
+            self.fail(f"{value} is no finite number.", param, ctx)
+        return number
+
+
+FINITE = _Finite()
 model = click.argument("model")
 as_json = click.option("--json", "as_json", is_flag=True, help="Write JSON Lines.")
 encoding = click.option(
-    "--encoding", metavar="NAME", help="The files' encoding.  [default: UTF-8, else Windows-1252]"
+    "--encoding",
+    metavar="NAME",
+    callback=_known_encoding,
+    help="The files' encoding.  [default: UTF-8, else Windows-1252]",
 )
 parser = click.option(
     "--parser",
     metavar="NAME|FOLDER",
     help="A spaCy pipeline.  [default: $TREELM_PARSER, else the model's own or en_core_web_sm]",
+)
+parses = click.option(
+    "--parses",
+    type=int,
+    metavar="K",
+    help="Sum over up to K parses of the model's own, in place of spaCy's one or the one given.",
+)
+scoring_texts = together(
+    click.option(
+        "--format",
+        type=click.Choice(["lines", "tokens"]),
+        help="How sentences are split into tokens.  [default: as the model's corpus was]",
+    ),
+    encoding,
+    parser,
+    parses,
 )
 quantise = _flag("--quantise", help="Store weights in 8 bits.")
 reading = together(
@@ -72,6 +106,14 @@ _counting = together(
         multiple=True,
         callback=_unless_empty,
         help=f"Switch off one of: {', '.join(TRANSFORMATIONS)}.",
+    ),
+    click.option(
+        "--extension",
+        "extensions",
+        metavar="NAME",
+        multiple=True,
+        callback=_unless_empty,
+        help=f"Add to the treelet paper's model one of: {', '.join(EXTENSIONS)}.",
     ),
 )
 _compiling = together(

@@ -8,7 +8,7 @@ import click
 from treelm._cli import options
 from treelm._cli.terminal import print_fields, print_heading, print_json, print_rows
 from treelm._model import open_engine
-from treelm_core.corpus.decoding import STANDARD_INPUT, check_encoding
+from treelm_core.corpus.decoding import STANDARD_INPUT
 from treelm_core.corpus.passages import Reading, Reject
 from treelm_core.reader.queries import read_queries
 from treelm_core.reader.surprisal import TokenScore
@@ -21,16 +21,22 @@ _file = click.argument("file", default="-")
 
 
 def _reading(format: str | None, encoding: str | None, text_field: str | None) -> Reading:
-    return Reading(format, encoding and check_encoding(encoding), text_field or "text")
+    return Reading(format, encoding, text_field or "text")
 
 
 @click.command()
-@options.together(options.model, _file, options.reading, options.as_json)
+@options.together(options.model, _file, options.reading, options.parses, options.as_json)
 @click.option(
     "--per-token", is_flag=True, help="Add each word's surprisal and the context that matched."
 )
 def score(
-    model: str, file: str, parser: str | None, as_json: bool, per_token: bool, **reading: str | None
+    model: str,
+    file: str,
+    parser: str | None,
+    parses: int | None,
+    as_json: bool,
+    per_token: bool,
+    **reading: str | None,
 ) -> None:
     """Score each sentence of FILE or standard input: log10, tokens, oov, slr.
 
@@ -39,9 +45,9 @@ def score(
     \b
     echo "The dog on the hill barked." | treelm score out/models/treelet
     """
-    engine = open_engine(model, parser)
-    if engine.kind.caveat:
-        log.info(engine.kind.caveat)
+    engine = open_engine(model, parser, parses)
+    if engine.caveat:
+        log.info(engine.caveat)
     if not as_json:
         print_heading(*(TokenScore._fields if per_token else scoring.FIELDS))
     rejects: list[Reject] = []
@@ -65,16 +71,21 @@ def _token_rows(item: scoring.Item) -> Iterator[list[object]]:
 
 
 @click.command()
-@options.together(options.model, _file, options.reading, options.as_json)
+@options.together(options.model, _file, options.reading, options.parses, options.as_json)
 def perplexity(
-    model: str, file: str, parser: str | None, as_json: bool, **reading: str | None
+    model: str,
+    file: str,
+    parser: str | None,
+    parses: int | None,
+    as_json: bool,
+    **reading: str | None,
 ) -> None:
     """The perplexity of FILE. Unknown words and sentence ends count, as in KenLM.
 
     \b
     treelm perplexity out/models/ngram held-out.txt
     """
-    engine = open_engine(model, parser)
+    engine = open_engine(model, parser, parses)
     batches = read_queries(engine, file, _reading(**reading))
     summary = scoring.perplexity(engine, batches, STANDARD_INPUT if file == "-" else file)
     if as_json:
@@ -86,12 +97,7 @@ def perplexity(
 @click.command()
 @options.together(options.model, click.argument("questions"))
 @click.option("--answers", metavar="FILE", help="The right answers, for an accuracy.")
-@click.option(
-    "--format",
-    type=click.Choice(["lines", "tokens"]),
-    help="How sentences are split into tokens.  [default: as the model's corpus was]",
-)
-@options.together(options.encoding, options.parser, options.as_json)
+@options.together(options.scoring_texts, options.as_json)
 def complete(
     model: str,
     questions: str,
@@ -99,6 +105,7 @@ def complete(
     format: str | None,
     encoding: str | None,
     parser: str | None,
+    parses: int | None,
     as_json: bool,
 ) -> None:
     """Answer sentence completion QUESTIONS: CSV, or the challenge's human, machine or LM format.
@@ -106,8 +113,8 @@ def complete(
     \b
     treelm complete out/models/dep-labelled questions.csv --answers answers.csv
     """
-    engine = open_engine(model, parser)
-    asked = read_questions(questions, encoding and check_encoding(encoding))
+    engine = open_engine(model, parser, parses)
+    asked = read_questions(questions, encoding)
     right = read_answers(answers, asked, encoding) if answers else []
     if not as_json:
         print_heading("id", "answer", "word", *["correct"] * bool(right))

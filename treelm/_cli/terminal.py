@@ -5,7 +5,8 @@ import logging
 import sys
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 from treelm_core.stages.progress import Progress
 
@@ -45,9 +46,9 @@ class TerminalProgress(Progress):
         self._done, self._tasks, self._began = 0, tasks, time.monotonic()
         self._draw()
 
-    def advance(self) -> None:
+    def advance(self, tasks: int = 1) -> None:
         with self._lock:
-            self._done += 1
+            self._done += tasks
             self._draw()
 
     def _draw(self) -> None:
@@ -63,6 +64,18 @@ class TerminalProgress(Progress):
         elif now - self._shown > _SECONDS_BETWEEN_LINES:
             self._shown = now
             print(f"{self._title} {status}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def counting(title: str, items: int) -> Iterator[Callable[[int], None]]:
+    """Progress through so many items. The block tells of those that it has done."""
+    progress = TerminalProgress()
+    progress.job(title)
+    progress.begin(title, items)
+    try:
+        yield progress.advance
+    finally:
+        progress.job(None)
 
 
 def cell(value: object) -> str:

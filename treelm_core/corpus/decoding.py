@@ -158,9 +158,14 @@ def text_files(
             yield TextFile(name, member, encoding)
 
 
-def text_blocks(path: str, encoding: str | None = None) -> Iterator[str]:
-    """All the text at a path, in whole lines."""
+def text_files_noted(path: str, encoding: str | None = None) -> Iterator[TextFile]:
+    """The same, with a warning after each file that needs one."""
     for file in text_files(path, encoding):
-        yield from file.blocks()
+        yield file
         if file.note:
             log.warning(file.note)
+
+
+def text_blocks(path: str, encoding: str | None = None) -> Iterator[str]:
+    """All the text at a path, in whole lines."""
+    return (block for file in text_files_noted(path, encoding) for block in file.blocks())

@@ -124,12 +124,12 @@ class Estimator:
     thresholds: Sequence[int]
     """For each level, the raw count up to which entries are pruned. They do not fall."""
 
-    def unigrams(self, whole: Share, symbols: int, unknown: int) -> Floats:
-        """Level 0 by id. Below it lies the uniform distribution over the outcomes and <unk>."""
+    def unigrams(self, whole: Share, symbols: int, unseen: int | slice) -> Floats:
+        """Level 0 by id. Below it lies the uniform distribution over the seen and the `unseen`."""
         counts = np.zeros(symbols + 1)
         counts[whole.outcomes] = whole.adjusted
         is_outcome = np.zeros(symbols + 1, bool)
-        is_outcome[whole.outcomes] = is_outcome[unknown] = True
+        is_outcome[whole.outcomes] = is_outcome[unseen] = True
         outcomes = np.flatnonzero(is_outcome)
         uniform = np.full(len(outcomes), 1 / len(outcomes))
         seen = Seen(counts[outcomes], offsets_of(np.array([len(outcomes)])), uniform, None)

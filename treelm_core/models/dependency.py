@@ -18,6 +18,7 @@ class Dependency(Kind):
     """P(w | A(w)), where A(w) is the path of up to order − 1 ancestors (eq. 4)."""
 
     default_order = 4
+    own_settings: ClassVar = frozenset({"order"})
     generates_length = False
     caveat = (
         "A dependency model gives the probability of the words given their tree, "

@@ -9,7 +9,7 @@ import numpy as np
 
 from treelm_core.arrays import Bytes, Counts, Floats, Ids, Mask, Offsets, group_sums, owners
 from treelm_core.models.lexicon import WORDS, Lexicon, Words
-from treelm_core.models.settings import Settings
+from treelm_core.models.settings import KIND_SETTINGS, Settings
 from treelm_core.symbols.column import Column
 from treelm_core.symbols.reserved import UNKNOWN
 from treelm_core.symbols.strings import Strings
@@ -37,6 +37,8 @@ class Chain:
     """Kept longest first."""
     has_base: bool = False
     """Below level 1 lies not a level 0 but the kind's `base`, made of its other chains."""
+    is_open: bool = False
+    """Any symbol of its alphabet may be an outcome, not only those seen as one and <unk>."""
 
     @property
     def slots(self) -> tuple[Slot, ...]:
@@ -75,7 +77,9 @@ class Kind(ABC):
     default_order: ClassVar[int | None] = None
     generates_length: ClassVar[bool] = True
     """It pays for where a sentence ends, so the unigram model in its SLR must too."""
-    transforms_trees: ClassVar[bool] = False
+    has_phrases: ClassVar[bool] = False
+    own_settings: ClassVar[frozenset[str]] = frozenset()
+    """Those of the settings that only some kinds have."""
     caveat: ClassVar[str | None] = None
     """Why its score is not simply the probability of the sentence."""
     reserved: ClassVar[Reserved]
@@ -83,9 +87,7 @@ class Kind(ABC):
 
     @classmethod
     def takes(cls, setting: str) -> bool:
-        if setting == "order":
-            return cls.default_order is not None
-        return setting != "skip_transformations" or cls.transforms_trees
+        return setting in cls.own_settings or setting not in KIND_SETTINGS
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

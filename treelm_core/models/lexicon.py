@@ -1,11 +1,11 @@
 """A model's alphabets, and the way from a sentence's words to their ids."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from treelm_core.arrays import Counts, Floats, Ids, Mask
+from treelm_core.arrays import Counts, Floats, Ids, Indices, Mask
 from treelm_core.symbols.alphabet import Alphabet
 from treelm_core.symbols.column import Column
 from treelm_core.symbols.reserved import UNKNOWN
@@ -35,6 +35,9 @@ class Words:
     @property
     def symbols(self) -> Column:
         return Column(self.column.codes, self.alphabet.names_of(self.ids_by_value))
+
+    def take(self, rows: Indices | slice) -> "Words":
+        return replace(self, column=Column(self.column.codes[rows], self.column.values))
 
     def unigram_log10(self, tokens: int) -> Floats:
         counts = self.alphabet.counts[self.ids_by_value.astype(np.int64) - 1]

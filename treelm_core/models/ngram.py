@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+from treelm_core.models.drawing import Draws, Tree
 from treelm_core.models.kind import Chain, Events, Kind, Slot, numbered, sequence_events
 from treelm_core.models.lexicon import WORDS, Lexicon, Words
 from treelm_core.models.settings import Settings
@@ -12,6 +13,7 @@ from treelm_core.trees.batch import TreeBatch
 class Ngram(Kind):
     needs_trees = False
     default_order = 5
+    own_settings: ClassVar = frozenset({"order"})
     reserved: ClassVar = {WORDS: (START, END)}
 
     def __init__(self, settings: Settings, bos: bool = True, eos: bool = True) -> None:
@@ -26,6 +28,13 @@ class Ngram(Kind):
         start = lexicon.id_of(WORDS, START) if self.bos else 0
         end = lexicon.id_of(WORDS, END) if self.eos else None
         return {WORDS: sequence_events(words.ids, trees.offsets, self.order - 1, start, end)}
+
+    def sample(self, draws: Draws) -> Tree:
+        words = [START]
+        while (word := draws.outcome(WORDS, words[: -self.order : -1])) != END:
+            draws.count_word()
+            words.append(word)
+        return Tree("", [Tree("", word=word) for word in words[1:]])
 
     def as_read(self, context: list[str]) -> list[str]:
         return context[::-1]

@@ -1,16 +1,21 @@
 """The model kinds by name."""
 
 from treelm_core.models.dependency import Dependency, LabelledDependency
+from treelm_core.models.headlex import HeadLexicalised
 from treelm_core.models.kind import Kind
 from treelm_core.models.ngram import Ngram
 from treelm_core.models.settings import Settings
-from treelm_core.models.treelet import Treelet
+from treelm_core.models.treelet import Pcfg, Treelet, TreeletRule, TreeletTrans
 
 KINDS: dict[str, type[Kind]] = {
     "ngram": Ngram,
     "dep": Dependency,
     "dep-labelled": LabelledDependency,
     "treelet": Treelet,
+    "treelet-rule": TreeletRule,
+    "treelet-trans": TreeletTrans,
+    "pcfg": Pcfg,
+    "headlex": HeadLexicalised,
 }
 DEFAULT_KINDS = ("treelet", "dep-labelled", "ngram")
 

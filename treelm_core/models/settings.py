@@ -11,6 +11,7 @@ class Settings:
     lowercase: bool = False
     min_count: int = 1
     skip_transformations: tuple[str, ...] = ()
+    extensions: tuple[str, ...] = ()
     smoothing: str = "kn"
     prune: tuple[int, ...] = ()
     quantise: bool = False
@@ -31,4 +32,5 @@ class Settings:
         return [0, *(given[min(level, len(given) - 1)] for level in range(1, levels))]
 
 
+KIND_SETTINGS = ("order", "skip_transformations", "extensions")
 COMPILE_SETTINGS = ("smoothing", "prune", "quantise")

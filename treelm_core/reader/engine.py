@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from treelm_core.arrays import Floats, Offsets, group_sums
+from treelm_core.arrays import Counts, Floats, Offsets, group_sums
 from treelm_core.errors import TreelmError, unknown
 from treelm_core.estimation.smoothing import SMOOTHINGS
 from treelm_core.models.kind import Chain, Kind, Scores
 from treelm_core.models.lexicon import WORDS, Words
+from treelm_core.models.phrasal import PhraseKind
+from treelm_core.models.proposals import MAX_PARSED_TOKENS
 from treelm_core.models.registry import KINDS, kind_of
 from treelm_core.models.settings import Settings
+from treelm_core.models.summing import MAX_PARSES, SumOverParses
 from treelm_core.parsing.choice import choose_parser
 from treelm_core.parsing.sentences import parser_named
 from treelm_core.reader.files import check_files, model_manifest, open_lexicon, stored_files
@@ -38,6 +41,8 @@ class Results:
     trees: TreeBatch
     words: Words
     scores: Scores
+    parses: Counts | None = None
+    """How many each sentence was summed over, if the model found its own."""
 
     @property
     def oov(self) -> Offsets:
@@ -54,8 +59,14 @@ def _sort_of_trees(is_penn: bool) -> str:
 
 
 class Engine:
-    def __init__(self, path: str, parser: str | None = None, origin: str | None = None) -> None:
-        """`origin` is where the folder at `path` was copied from."""
+    def __init__(
+        self,
+        path: str,
+        parser: str | None = None,
+        parses: int | None = None,
+        origin: str | None = None,
+    ) -> None:
+        """With `parses`, it sums over so many of its own. `origin` is what `path` is a copy of."""
         self.folder, self.wanted_parser = Folder(path), parser
         self._has_warned = False
         manifest = model_manifest(self.folder)
@@ -72,6 +83,31 @@ class Engine:
                 raise damaged(self.folder / MANIFEST) from error
         self.folder = Folder(os.path.abspath(path))
         self.origin = origin or self.folder.path
+        self.parses, self._sum = parses, None if parses is None else self._sum_over(parses)
+
+    def _sum_over(self, parses: int) -> SumOverParses:
+        if not isinstance(self.kind, PhraseKind):
+            raise TreelmError(
+                f"{self.folder} is a model of the kind {self.settings.kind}, which generates no "
+                "trees, so it has no parses to sum over. Leave out --parses."
+            )
+        if type(parses) is not int or not 1 <= parses <= MAX_PARSES:
+            raise TreelmError(f"parses must be from 1 to {MAX_PARSES:,}, not {parses!r}.")
+        return SumOverParses(self.kind, self.lexicon, self.tables, parses)
+
+    @property
+    def needs_trees(self) -> bool:
+        """Sentences must come parsed."""
+        return self.kind.needs_trees and not self.parses
+
+    @property
+    def caveat(self) -> str | None:
+        if self.parses:
+            return (
+                f"Each sentence is summed over at most {self.parses:,} of its parses, so its "
+                "probability is a lower bound and a perplexity an upper bound."
+            )
+        return self.kind.caveat
 
     def _open(self, manifest: Manifest) -> None:
         self.manifest, self.corpus = manifest, manifest["corpus"]
@@ -96,7 +132,7 @@ class Engine:
     @property
     def plain_format(self) -> str:
         """How a line of plain text is split: the way the corpus was."""
-        from_treebank = set(self.corpus.get("formats", ())) - {"tokens"} and self.kind.needs_trees
+        from_treebank = set(self.corpus.get("formats", ())) - {"tokens"} and self.needs_trees
         return "lines" if self.corpus["tokeniser"] == "spacy" or from_treebank else "tokens"
 
     def parser(self) -> "Parser":
@@ -111,19 +147,19 @@ class Engine:
                 f"the model was built with {recorded['identity']} but is queried through "
                 f"{choice.identity}, so scores may be off. --parser chooses another."
             )
-        elif not recorded and self.kind.needs_trees:
+        elif not recorded and self.needs_trees:
             log.warning(
                 f"the model was built from a treebank but is queried through {choice.identity}, "
                 "whose trees may differ. Give it parsed sentences to avoid that."
             )
         return parser_named(choice.name)
 
-    def require_probabilities(self) -> None:
+    def require_probabilities(self, what: str = "perplexity") -> None:
         smoothing = SMOOTHINGS.get(self.settings.smoothing)
         if smoothing and not smoothing.is_probability:
             raise TreelmError(
                 f"{self.folder} uses stupid backoff, whose scores are not probabilities, so it "
-                "has no perplexity. Compile it with --smoothing kn."
+                f"has no {what}. Compile it with --smoothing kn."
             )
 
     def chain(self, name: str) -> Chain:
@@ -133,9 +169,20 @@ class Engine:
         return chains[name]
 
     def score(self, trees: TreeBatch, variant: Kind | None = None) -> Results:
-        if trees.parse and self.kind.needs_trees:
+        if trees.parse and self.needs_trees:
             self._warn_of_other_trees(trees)
         words = self.lexicon.words(trees.words)
+        if self._sum:
+            try:
+                scores, parses = self._sum.score(words, trees.offsets)
+            except (ValueError, IndexError) as error:
+                raise damaged(self.folder) from error
+            if unparsed := int((parses == 0).sum()):
+                log.warning(
+                    f"{unparsed:,} sentence(s) have no parse, or more than {MAX_PARSED_TOKENS} "
+                    "tokens. Each is scored as one flat phrase, which is a poor bound."
+                )
+            return Results(trees, words, scores, parses)
         scores = (variant or self.kind).score(trees, words, self.lexicon, self.tables)
         return Results(trees, words, scores)
 

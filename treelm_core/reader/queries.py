@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
-from treelm_core.corpus.decoding import text_files
+from treelm_core.corpus.decoding import text_files_noted
 from treelm_core.corpus.formats import TREEBANKS, plain_format
 from treelm_core.corpus.passages import Passage, Reading, cut, detect
 from treelm_core.parsing.sentences import Sentences, read_sentences
@@ -14,13 +14,11 @@ log = logging.getLogger("treelm")
 
 
 def query_passages(path: str, reading: Reading, plain: str) -> Iterator[Passage]:
-    for file in text_files(path, reading.encoding):
+    for file in text_files_noted(path, reading.encoding):
         format, blocks = detect(file, reading, plain)
         if not reading.format and format != plain:
             log.info(f"Reading {file.name} as {format}.")
         yield from cut(file.name, format, blocks, None)
-        if file.note:
-            log.warning(file.note)
 
 
 def read_queries(engine: Engine, path: str, reading: Reading) -> Iterator[Sentences]:
@@ -34,4 +32,4 @@ def read_queries(engine: Engine, path: str, reading: Reading) -> Iterator[Senten
                 f"{passage.source} looks like raw text, but is split at white space because the "
                 "model was built from a treebank. --format lines tokenises it."
             )
-        yield read_sentences(passage, reading, engine.parser, engine.kind.needs_trees)
+        yield read_sentences(passage, reading, engine.parser, engine.needs_trees)

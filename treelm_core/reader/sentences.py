@@ -27,7 +27,7 @@ def batches_of(
 ) -> Iterator[tuple[Indices, TreeBatch]]:
     """Sentences of one sort at a time, parsed if the model needs it, with their positions."""
     sorts: dict[tuple[object, ...], list[int]] = {}
-    needs_tags = engine.kind.transforms_trees
+    needs_tags = engine.kind.has_phrases
     for position, sentence in enumerate(sentences):
         sorts.setdefault(_sort_of(sentence, needs_tags), []).append(position)
     for (sort, *_), positions in sorts.items():
@@ -43,7 +43,7 @@ def batches_of(
         else:
             texts = Strings.of(chosen).tolist()
             trees = engine.parser().tokenise(texts)
-        if engine.kind.needs_trees and not trees.parse:
+        if engine.needs_trees and not trees.parse:
             if trees.lengths.max() > MAX_TOKENS:
                 raise TreelmError(f"{TOO_LONG}, which is the limit for parsing. Split it.")
             trees = engine.parser().parse_sentences(trees, texts)

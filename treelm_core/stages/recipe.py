@@ -16,6 +16,7 @@ from treelm_core.errors import TreelmError, unknown
 from treelm_core.estimation.smoothing import SMOOTHINGS
 from treelm_core.models.registry import DEFAULT_KINDS, KINDS
 from treelm_core.models.settings import Settings
+from treelm_core.models.treelet import EXTENSIONS
 from treelm_core.stages.budget import Budget, parse_size
 from treelm_core.tables.lookup import LARGEST_ORDER
 from treelm_core.trees.transformations import TRANSFORMATIONS
@@ -64,9 +65,12 @@ def _thresholds(key: str, value: Any) -> tuple[int, ...]:
     return tuple(counts)
 
 
-def _transformations(key: str, value: Any) -> tuple[str, ...]:
-    names = {_one_of(TRANSFORMATIONS, "transformation")(key, name) for name in _listed(value)}
-    return tuple(name for name in TRANSFORMATIONS if name in names)
+def _some_of(names: Sequence[str], what: str) -> Check:
+    def check(key: str, value: Any) -> tuple[str, ...]:
+        chosen = {_one_of(names, what)(key, name) for name in _listed(value)}
+        return tuple(name for name in names if name in chosen)
+
+    return check
 
 
 _FLAG, _TEXT = _of_type(bool, "true or false"), _of_type(str, "a string")
@@ -75,7 +79,8 @@ _MODEL_CHECKS: dict[str, Check] = {
     "order": _whole(1, LARGEST_ORDER),
     "lowercase": _FLAG,
     "min_count": _whole(1),
-    "skip_transformations": _transformations,
+    "skip_transformations": _some_of(TRANSFORMATIONS, "transformation"),
+    "extensions": _some_of(EXTENSIONS, "extension"),
     "smoothing": _one_of(list(SMOOTHINGS), "smoothing"),
     "prune": _thresholds,
     "quantise": _FLAG,

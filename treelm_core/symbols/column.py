@@ -1,6 +1,6 @@
 """A dictionary-encoded column of strings, in NumPy alone so that the reader needs no Arrow."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,6 +80,9 @@ class Column:
         return np.array([describe(value) for value in self.values.tolist()], dtype).take(
             self.codes, 0
         )
+
+    def among(self, names: Collection[str]) -> Mask:
+        return self.each(names.__contains__, bool)
 
     def renamed(self, rename: Callable[[str], str]) -> "Column":
         names = Column.of(map(rename, self.values.tolist()))

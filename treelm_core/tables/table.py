@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from treelm_core.arrays import Bytes, Floats, Ids
+from treelm_core.arrays import Bytes, Floats, Ids, offsets_of
 from treelm_core.counting.tuples import Key
 from treelm_core.estimation.levels import NEVER, Weights
 from treelm_core.storage.array_file import ArrayWriter, damaged, open_arrays
@@ -87,6 +87,36 @@ class Table:
         log10 += self.unseen_backoff * (len(context) - len(stored))
         log10[self.unigrams <= NEVER] = log10[0] = -np.inf
         return log10
+
+    def own_entries(self, context: Sequence[int]) -> tuple[Ids, Values]:
+        """The outcomes that are stored in exactly this context, in order, with their log10."""
+        for _, outcomes, log10 in self.lookup.entries(context, len(context)):
+            is_real = np.append(outcomes[1:] != outcomes[:-1], True)[: len(outcomes)]
+            return outcomes[is_real], log10[is_real]
+        return np.empty(0, np.uint32), np.empty(0, np.float32)
+
+    def first_symbols(self) -> Ids:
+        """The symbols that are stored as contexts of level 1."""
+        symbols = np.arange(1, self.shape.symbols[0] + 1, dtype=np.uint32)
+        return symbols[self.lookup.depths([symbols]) > 0]
+
+    def whole_level(self, number: int) -> tuple[Ids, Weights]:
+        """Like `level`, with the segments joined. The contexts' `parents` mean nothing."""
+        parts = list(self.level(number))
+        contexts = np.concatenate([np.empty((0, number), np.uint32), *(c for c, _ in parts)])
+
+        def joined(field: str, dtype: type[np.generic]) -> NDArray[Any]:
+            return np.concatenate([np.empty(0, dtype), *(getattr(w, field) for _, w in parts)])
+
+        sizes = np.concatenate([np.empty(0, np.int64), *(np.diff(w.offsets) for _, w in parts)])
+        return contexts, Weights(
+            contexts[:, -1],
+            joined("parents", np.int32),
+            joined("backoffs", np.float32),
+            offsets_of(sizes),
+            joined("outcomes", np.uint32),
+            joined("log10", np.float32),
+        )
 
     def level(self, number: int) -> Iterator[tuple[Ids, Weights]]:
         """The contexts of a level from 1 up, as rows, with their weights; a segment at a time."""

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from treelm_core.reader.engine import Engine
-from treelm_core.reader.sentences import batches_of
 from treelm_core.tasks.questions import Option, Question
+from treelm_core.tasks.scoring import score_texts
 
 _QUESTIONS_AT_ONCE = 100
 log = logging.getLogger("treelm")
@@ -19,8 +19,7 @@ def complete(engine: Engine, questions: list[Question], format: str) -> Iterator
     for start in range(0, len(questions), _QUESTIONS_AT_ONCE):
         chunk = questions[start : start + _QUESTIONS_AT_ONCE]
         sentences = [_text(option, format) for question in chunk for option in question.options]
-        [(_, trees)] = batches_of(engine, sentences, format)
-        totals = iter(engine.score(trees).scores.totals.tolist())
+        totals = iter(score_texts(engine, sentences, format).log10.tolist())
         for question in chunk:
             log10 = {option.letter: next(totals) for option in question.options}
             best = min(question.options, key=lambda option: (-log10[option.letter], option.letter))

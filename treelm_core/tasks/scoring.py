@@ -1,19 +1,23 @@
 """Scores for the items of a query, and the perplexity of all of them."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from treelm_core.arrays import group_sums
+from treelm_core.arrays import Floats, group_sums
 from treelm_core.corpus.passages import Reject
 from treelm_core.errors import TreelmError
 from treelm_core.parsing.sentences import Sentences
 from treelm_core.reader.engine import Engine, syntactic_log_odds
+from treelm_core.reader.sentences import batches_of
 from treelm_core.reader.surprisal import token_scores
+from treelm_core.trees.batch import TreeBatch
 
 Item = dict[str, Any]
 FIELDS = ("log10", "tokens", "oov", "slr")
+_TEXTS_AT_ONCE = 1000
 
 
 def unreadable(reject: Reject) -> TreelmError:
@@ -34,6 +38,9 @@ def score_items(engine: Engine, batch: Sentences, per_token: bool = False) -> li
     columns = log10, tokens, oov, syntactic_log_odds(log10, unigram, tokens)
     rows = zip(*(column.tolist() for column in columns), strict=True)
     items: list[Item] = [dict(zip(FIELDS, row, strict=True)) for row in rows]
+    if results.parses is not None:
+        for item, start, stop in zip(items, bounds, bounds[1:], strict=False):
+            item["parses"] = min(results.parses[start:stop].tolist(), default=1)
     if per_token:
         sentences = list(token_scores(engine, results))
         for item, start, stop in zip(items, bounds, bounds[1:], strict=False):
@@ -44,16 +51,46 @@ def score_items(engine: Engine, batch: Sentences, per_token: bool = False) -> li
     return items
 
 
+class TextScores(NamedTuple):
+    log10: Floats
+    slr: Floats
+
+
+def scores_of(engine: Engine, trees: TreeBatch) -> TextScores:
+    results = engine.score(trees)
+    log10, unigram = results.scores.totals, engine.unigram_log10(results)
+    return TextScores(log10, syntactic_log_odds(log10, unigram, trees.lengths))
+
+
+def score_texts(
+    engine: Engine,
+    texts: Sequence[str],
+    format: str,
+    advance: Callable[[int], None] = lambda sentences: None,
+) -> TextScores:
+    """Sentences in any order. One that stands several times is scored once."""
+    repeats = Counter(texts)
+    distinct, parts = list(repeats), [np.empty((2, 0))]
+    at_once = _TEXTS_AT_ONCE // 10 if engine.parses else _TEXTS_AT_ONCE
+    for start in range(0, len(distinct), at_once):
+        [(_, trees)] = batches_of(engine, chunk := distinct[start : start + at_once], format)
+        parts.append(np.array(scores_of(engine, trees)))
+        advance(sum(repeats[text] for text in chunk))
+    places = {text: place for place, text in enumerate(distinct)}
+    return TextScores(*np.hstack(parts)[:, [places[text] for text in texts]])
+
+
 def perplexity(engine: Engine, batches: Iterable[Sentences], source: str) -> Item:
     """Unknown words and the end of each sentence count, as in KenLM."""
     engine.require_probabilities()
-    log10, sentences, tokens, oov = 0.0, 0, 0, 0
+    log10, sentences, tokens, oov, unparsed = 0.0, 0, 0, 0, 0
     for batch in _all_readable(batches):
         results = engine.score(batch.trees)
         log10 += float(results.scores.totals.sum())
         sentences += len(batch.trees)
         tokens += len(batch.trees.words)
         oov += int(results.oov.sum())
+        unparsed += 0 if results.parses is None else int((results.parses == 0).sum())
     if not tokens:
         raise TreelmError(f"{source} has no sentences, so it has no perplexity. Check the path.")
     return {
@@ -62,7 +99,8 @@ def perplexity(engine: Engine, batches: Iterable[Sentences], source: str) -> Ite
         "sentences": sentences,
         "tokens": tokens,
         "oov": oov,
-        **({"note": engine.kind.caveat} if engine.kind.caveat else {}),
+        **({"unparsed": unparsed} if engine.parses else {}),
+        **({"note": engine.caveat} if engine.caveat else {}),
     }
 
 

@@ -4,6 +4,9 @@ TEMPORAL_PHRASE = "NP-TMP"
 
 PUNCTUATION = frozenset({".", ",", ":", "``", "''", "-LRB-", "-RRB-", "HYPH", "NFP", "PUNCT"})
 NOUNS = frozenset({"NN", "NNS", "NNP", "NNPS", "NOUN", "PROPN"})
+ADJECTIVES = frozenset({"JJ", "JJR", "JJS", "ADJ"})
+SUPERLATIVES = frozenset({"JJS", "RBS"})
+ADVERBS = frozenset({"RB", "RBR", "RBS", "ADV"})
 NUMBERS = frozenset({"CD", "NUM"})
 
 # Pauls and Klein 2012, footnote 3.
@@ -18,6 +21,14 @@ CLOSED_VERBS = frozenset(
     have has had having 've 'd ’ve ’d
     """.split()
 )
+
+NEGATIVE_WORDS = frozenset(
+    """
+    not n't no never nor neither none nobody nothing nowhere hardly scarcely barely seldom rarely
+    few only without if unless whether lest than before
+    """.split()
+)
+"""Those that license negative polarity items."""
 
 _UNITS = """
     second minute hour day week fortnight month quarter season year decade time moment instant

@@ -59,6 +59,16 @@ cdef class Forest:
                     self.heads[self.parents[node]] = self.heads[node]
             self.reattach()
 
+    def flatten_clauses(self):
+        """Delete the only VP of an S or SBAR, so that a verb shares a rule with its subject."""
+        cdef int32_t node
+        with nogil:
+            self.count_children(1 << VP)
+            for node in range(self.size):
+                if self.is_under(node, VP, S) or self.is_under(node, VP, SBAR):
+                    self.deleted[node] = self.tally[self.parents[node]] == 1
+            self.reattach()
+
     def mark_gaps(self):
         """Mark an S or SBAR that has a VP before any NP."""
         cdef int32_t node, parent

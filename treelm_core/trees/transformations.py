@@ -1,17 +1,17 @@
 """The tree transformations of Pauls and Klein 2012, section 3."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from treelm_core.arrays import Mask
 from treelm_core.symbols.alphabet import Alphabet
 from treelm_core.symbols.column import Column
 from treelm_core.symbols.reserved import ROOT
 from treelm_core.symbols.strings import Strings
 from treelm_core.symbols.words import spell, straighten
 from treelm_core.trees import labels
+from treelm_core.trees.features import Marks
 from treelm_core.trees.phrases import Phrases
 from treelm_core.trees.reshaping import Forest, Kind
 
@@ -21,11 +21,15 @@ TRANSFORMATIONS = (
 )
 """In the paper's order."""
 
+CLAUSES = "clauses"
+"""A reshaping that is not the paper's, so it must be asked for."""
+
 _RESHAPINGS = {
     "np-flattening": Forest.flatten_noun_phrases,
     "sbar-flattening": Forest.flatten_subordinate_clauses,
     "vp-flattening": Forest.flatten_verb_phrases,
     "gapped": Forest.mark_gaps,
+    CLAUSES: Forest.flatten_clauses,
     "parent": Forest.name_parents,
     "unary": Forest.delete_unaries,
 }
@@ -38,13 +42,18 @@ _GAP = Strings.of(["", "-GAP"])
 
 def temporal_nouns(phrases: Phrases, words: Column) -> Column:
     """The nouns that head an NP-TMP, in lower case."""
-    heads = phrases.heads[_among(phrases.labels, [labels.TEMPORAL_PHRASE])]
-    nouns = words.take(heads[_among(phrases.labels.take(phrases.leaves[heads]), labels.NOUNS)])
+    heads = phrases.heads[phrases.labels.among([labels.TEMPORAL_PHRASE])]
+    nouns = words.take(heads[phrases.labels.take(phrases.leaves[heads]).among(labels.NOUNS)])
     return Column(nouns.codes, spell(nouns.values, lowercase=True))
 
 
 def transform(
-    phrases: Phrases, words: Column, temporal: Alphabet | None, skipped: Collection[str] = ()
+    phrases: Phrases,
+    words: Column,
+    temporal: Alphabet | None,
+    skipped: Collection[str] = (),
+    marks: Sequence[Marks] = (),
+    flat_clauses: bool = False,
 ) -> Phrases:
     """Apply all but the `skipped` transformations. Without `temporal` nouns, use our own list."""
     categories = phrases.labels.renamed(labels.bare_category)
@@ -57,7 +66,7 @@ def transform(
     kinds = categories.each(lambda category: _KINDS.get(category, Kind.OTHER), np.uint8)
     forest = Forest(kinds, phrases.parents, phrases.heads)
     for name, reshape in _RESHAPINGS.items():
-        if name not in skipped:
+        if flat_clauses if name == CLAUSES else name not in skipped:
             reshape(forest)
     kept, parents, heads, gapped, named_parents, places = forest.finish()
     leaves = places[phrases.leaves]
@@ -66,20 +75,17 @@ def transform(
     if "head" not in skipped:
         on_phrases, on_leaves = _head_annotations(tags, folded)
     if "number" not in skipped:
-        numbers = _among(tags, labels.NUMBERS)
+        numbers = tags.among(labels.NUMBERS)
         on_leaves = on_leaves.replaced(numbers, words.take(numbers).renamed(_number_class))
     parent_marks = categories.renamed(lambda name: "^ROOT" if name == ROOT else "^" + name)
     pieces = [
         categories.at(kept).replaced(leaves, tags),
         on_phrases.at(heads, otherwise="").replaced(leaves, on_leaves),
         Column(gapped.astype(np.int32), _GAP),
+        *(m.on_phrases.at(heads, otherwise="").replaced(leaves, m.on_leaves) for m in marks),
         parent_marks.at(named_parents, otherwise=""),
     ]
     return Phrases(Column.zipped(pieces, ""), parents, heads, leaves)
-
-
-def _among(column: Column, names: Collection[str]) -> Mask:
-    return column.each(names.__contains__, bool)
 
 
 def _mark_temporal(tags: Column, folded: Column, nouns: Alphabet) -> Column:
@@ -95,7 +101,7 @@ def _head_annotations(tags: Column, folded: Column) -> tuple[Column, Column]:
     """What each word adds to the phrases that it heads, and to its own preterminal."""
     is_closed_verb = (_CLOSED_VERBS.find(folded.values) > 0)[folded.codes]
     closed = np.flatnonzero(
-        _among(tags, labels.CLOSED_TAGS) | (_among(tags, labels.VERBS) & is_closed_verb)
+        tags.among(labels.CLOSED_TAGS) | (tags.among(labels.VERBS) & is_closed_verb)
     )
     by_tag = tags.renamed(lambda tag: "-" + tag)
     by_word = folded.take(closed).renamed(lambda word: "-" + straighten(word))

@@ -76,7 +76,8 @@ def settle(job: CompileJob, sums: list[tuple[str, Counts, str]]) -> CompileJob:
         discounts = [job.smoothing.discounts(level) for level in tallies]
         job = replace(job, discounts={**job.discounts, chain.name: discounts})
         unknown = job.lexicon().id_of(chain.outcome.alphabet, UNKNOWN)
-        unigrams = job.estimator(chain).unigrams(whole, job.shape(chain).symbols[-1], unknown)
+        unseen = slice(1, None) if chain.is_open else unknown
+        unigrams = job.estimator(chain).unigrams(whole, job.shape(chain).symbols[-1], unseen)
         if chain.has_base:
             # A lookup that falls this far gets only the backoff weights. The kind adds the base.
             unigrams = np.where(unigrams > 10**NEVER, 1, unigrams)

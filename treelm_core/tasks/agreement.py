@@ -1,0 +1,47 @@
+"""How well decisions agree with labels: accuracy and MCC, with bootstrap intervals."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from treelm_core.arrays import Floats, Mask
+
+_RESAMPLES = 10_000
+_PERCENTILES = 2.5, 97.5
+
+
+def _accuracy(table: NDArray[Any]) -> Floats:
+    accuracy: Floats = (table[..., 0] + table[..., 3]) / table.sum(-1)
+    return accuracy
+
+
+def _mcc(table: NDArray[Any]) -> Floats:
+    """Matthews's correlation, or 0 where one side is constant."""
+    rejected, wrongly_accepted, wrongly_rejected, accepted = np.moveaxis(table.astype(float), -1, 0)
+    margins = (accepted + wrongly_accepted) * (accepted + wrongly_rejected)
+    margins *= (rejected + wrongly_accepted) * (rejected + wrongly_rejected)
+    covariance = accepted * rejected - wrongly_accepted * wrongly_rejected
+    mcc: Floats = covariance / np.sqrt(np.maximum(margins, 1))
+    return mcc
+
+
+def agreement(labels: Mask, decisions: Mask, with_mcc: bool) -> dict[str, Any]:
+    """Intervals hold 95%. Resampling the items is the same as drawing their table afresh."""
+    table, size = np.bincount(2 * labels + decisions, minlength=4), len(labels)
+    resampled = np.random.default_rng(0).multinomial(size, table / size, _RESAMPLES)
+    result: dict[str, Any] = {}
+    for name, measure in [("accuracy", _accuracy), ("mcc", _mcc)][: 1 + with_mcc]:
+        result[name] = float(measure(table))
+        result[f"{name}_interval"] = np.percentile(measure(resampled), _PERCENTILES).tolist()
+    return result | {"right": int(table[0] + table[3]), "items": size}
+
+
+def best_threshold(scores: Floats, labels: Mask) -> float:
+    """The one with the highest MCC, when the scores above it are accepted."""
+    values, ranks = np.unique(scores, return_inverse=True)
+    bad, good = (np.bincount(ranks[side], minlength=len(values)) for side in (~labels, labels))
+    bad_below, good_below = np.cumsum(bad), np.cumsum(good)
+    tables = [bad_below, bad.sum() - bad_below, good_below, good.sum() - good_below]
+    best = int(np.argmax(_mcc(np.column_stack(tables))))
+    return float(values[best : best + 2].mean())

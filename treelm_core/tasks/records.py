@@ -1,0 +1,63 @@
+"""The lines of a task's file, each with the place to name if it is malformed."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from treelm_core.corpus.decoding import text_files_noted
+from treelm_core.errors import TreelmError
+from treelm_core.parsing.sentences import TOO_LONG
+from treelm_core.trees.batch import MAX_TOKENS
+
+
+class Line(NamedTuple):
+    file: str
+    number: int
+    text: str
+
+    def error(self, cause: str) -> TreelmError:
+        return TreelmError(f"{self.file}:{self.number}: {cause}.")
+
+    @property
+    def is_json(self) -> bool:
+        return self.text.lstrip().startswith("{")
+
+    def as_json(self) -> dict[str, Any]:
+        try:
+            record = json.loads(self.text, strict=False)
+        except (ValueError, RecursionError):
+            record = None
+        if not isinstance(record, dict):
+            raise self.error("this is not a JSON object. Write one whole object on each line")
+        return record
+
+    def sentence(self, value: object, name: str, may_be_empty: bool = False) -> str:
+        if not isinstance(value, str) or not (may_be_empty or value.strip()):
+            raise self.error(f"{name} holds no sentence. Fill it in, or remove the line")
+        if len(words := value.split()) > MAX_TOKENS:
+            raise self.error(f"{TOO_LONG}. Split it")
+        # JSON can spell half of a surrogate pair, which UTF-8 cannot.
+        return " ".join(words).encode("utf-8", "replace").decode()
+
+    def real(self, value: Any, name: str) -> float:
+        try:
+            if not isinstance(value, bool) and math.isfinite(number := float(value)):
+                return number
+        except (TypeError, ValueError, OverflowError):
+            pass
+        raise self.error(f"{name} is {value!r:.40}, which is no number. Mend it")
+
+
+def files_of_lines(
+    path: str, encoding: str | None, blank: bool = False
+) -> Iterator[Iterator[Line]]:
+    """For each plain file at a path, its lines; the `blank` ones only if asked for."""
+    for file in text_files_noted(path, encoding):
+        texts = (text for block in file.blocks() for text in block.split("\n")[:-1])
+        lines = (Line(file.name, number, text) for number, text in enumerate(texts, 1))
+        yield (line for line in lines if blank or line.text.strip())
+
+
+def lines_at(path: str, encoding: str | None, blank: bool = False) -> Iterator[Line]:
+    return (line for lines in files_of_lines(path, encoding, blank) for line in lines)

@@ -1,0 +1,68 @@
+"""The right text of each n-best list, and the word errors of a hypothesis."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from treelm_core.errors import TreelmError
+from treelm_core.tasks.records import Line, lines_at
+
+_ID_LAST = re.compile(r"(.*)\(([^()\s]+)\)")
+
+
+def word_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> int:
+    """The fewest substitutions, insertions and deletions."""
+    words, steps = np.array(reference, object), np.arange(len(reference) + 1)
+    row = steps
+    for number, word in enumerate(hypothesis, 1):
+        row = np.append(number, np.minimum(row[1:] + 1, row[:-1] + (words != word)))
+        row = np.minimum.accumulate(row - steps) + steps
+    return int(row[-1])
+
+
+def read_references(path: str, ids: Sequence[str | int], encoding: str | None) -> list[str]:
+    """By id, as JSON Lines, `words (id)` or `id words`; else a line for each list.
+
+    Where the ids are numbers, they count those lines from 0, as in Moses.
+    """
+    lines = list(lines_at(path, encoding, blank=True))
+    filled, names = [line for line in lines if line.text.strip()], list(map(str, ids))
+    if filled and filled[0].is_json:
+        records = [(line, line.as_json()) for line in filled]
+        named = [(line, r.get("id"), r.get("text", r.get("reference"))) for line, r in records]
+    elif filled and all(found := [_ID_LAST.fullmatch(line.text.strip()) for line in filled]):
+        named = [(line, m[2], m[1]) for line, m in zip(filled, found, strict=True) if m]
+    elif _begin_with_ids(split := [(*line.text.split(None, 1), "") for line in filled], ids):
+        named = [(line, parts[0], parts[1]) for line, parts in zip(filled, split, strict=True)]
+    else:
+        return [line.sentence(line.text, "the line", True) for line in _in_order(path, lines, ids)]
+
+    references: dict[str, str] = {}
+    for line, id, text in named:
+        if id is None or str(id) in references:
+            raise line.error("the reference has no id, or that of another. Give it its own")
+        references[str(id)] = line.sentence(text, "the field text", True)
+    for name in (name for name in names if name not in references):
+        raise TreelmError(f"{path} has no reference for {name}. Add it, or leave out that list.")
+    return [references[name] for name in names]
+
+
+def _begin_with_ids(lines: list[tuple[str, ...]], ids: Sequence[str | int]) -> bool:
+    firsts = {parts[0] for parts in lines}
+    return 2 * len(firsts.intersection(map(str, ids))) > min(len(ids), len(lines)) > 0
+
+
+def _in_order(path: str, lines: list[Line], ids: Sequence[str | int]) -> list[Line]:
+    numbers = [id for id in ids if isinstance(id, int) and 0 <= id < len(lines)]
+    while len(lines) > len(ids) and not lines[-1].text.strip():
+        lines = lines[:-1]
+    # Lists that are numbered from 1 have just one reference each, and so go by their order.
+    if len(numbers) == len(ids) and max(numbers) < len(lines):
+        return [lines[number] for number in numbers]
+    if len(lines) != len(ids):
+        raise TreelmError(
+            f"{path} has {len(lines):,} references for {len(ids):,} lists. "
+            "Give the references that belong to these lists."
+        )
+    return lines
