@@ -1,27 +1,33 @@
 """Training and held-out parts of a corpus that `treelm parse` has stored."""
 
+import json
 from pathlib import Path
 from typing import Any
 
+from benchmarks.measure import TREELM, run
 from treelm._trees import Trees, wrap
 from treelm_core.storage.folder import Folder
 from treelm_core.storage.manifest import read_manifest, write_manifest
 from treelm_core.trees.batch import TreeBatch
-from treelm_core.trees.parquet import read_trees
+from treelm_core.trees.parquet import read_trees, write_trees
 
 HELD_OUT_EVERY = 50
 Shards = list[dict[str, Any]]
 
 
 class StoredCorpus:
-    """Every fiftieth shard is held out."""
+    """Every fiftieth shard is held out, or every fiftieth of the `whole_files`."""
 
-    def __init__(self, out: Path) -> None:
+    def __init__(self, out: Path, whole_files: bool = False) -> None:
         self._folder = Folder(str(out.resolve() / "parsed"))
         self._manifest = read_manifest(self._folder, "parsed")
         shards = sorted(self._manifest["shards"], key=lambda shard: shard["name"])
         self.held_out: Shards = shards[::HELD_OUT_EVERY]
-        self.training: Shards = [shard for n, shard in enumerate(shards) if n % HELD_OUT_EVERY]
+        if whole_files:
+            packs = self._manifest["packs"][HELD_OUT_EVERY // 2 :: HELD_OUT_EVERY]
+            names = {name for pack in packs for name in pack["cut"]["shards"]}
+            self.held_out = [shard for shard in shards if shard["name"] in names]
+        self.training: Shards = [shard for shard in shards if shard not in self.held_out]
 
     def _read(self, shard: dict[str, Any]) -> TreeBatch:
         with self._folder.open(f"{shard['name']}.parquet") as file:
@@ -44,3 +50,30 @@ class StoredCorpus:
         for name in (f"{shard['name']}.parquet" for shard in shards):
             parsed.remove(name)
             Path(parsed.path, name).symlink_to(Path(self._folder.path, name))
+
+
+def store(trees: TreeBatch, format: str, out: Path) -> None:
+    """Make `out` a build folder whose parsed corpus is these trees, read in this format."""
+    parsed, sizes = (
+        Folder(str(out / "parsed")),
+        {"sentences": len(trees), "tokens": len(trees.words)},
+    )
+    with parsed.create("trees.parquet") as file:
+        write_trees(file, trees)
+    corpus = sizes | {"formats": {format: 1}, "tokeniser": "white space", "parser": None}
+    shards = [{"name": "trees", "trees": True, **sizes}]
+    write_manifest(parsed, "parsed", {"corpus": corpus, "shards": shards})
+
+
+def build_models(out: Path, models: dict[str, dict[str, Any]]) -> dict[str, Path]:
+    """Count and compile models, given by name with their settings, from the parses in `out`."""
+    recipe = out / "recipe.toml"
+    recipe.write_text(
+        "".join(
+            f"[models.{name}]\n" + "".join(f"{k} = {json.dumps(v)}\n" for k, v in settings.items())
+            for name, settings in models.items()
+        )
+    )
+    for stage in ("count", "compile"):
+        run([*TREELM, stage, out, "--config", recipe])
+    return {name: out / "models" / name for name in models}
