@@ -16,11 +16,12 @@ from treelm_core.parsing.docs import is_doc
 from treelm_core.reader import contexts
 from treelm_core.reader.engine import Engine, Results
 from treelm_core.reader.exporting import export_arpa
+from treelm_core.reader.mixture import Mixture
+from treelm_core.reader.opening import open_model
 from treelm_core.reader.sentences import batches_of, in_threads, string_scorer
 from treelm_core.reader.surprisal import TokenScore, token_scores
 from treelm_core.storage.folder import is_url
 from treelm_core.symbols.reserved import END, START
-from treelm_core.symbols.strings import Strings
 from treelm_core.tasks import sampling
 from treelm_core.trees.batch import TreeBatch
 
@@ -52,10 +53,12 @@ def load(
 
 def open_engine(path: str, parser: str | None = None, parses: int | None = None) -> Engine:
     if not is_url(path):
-        return Engine(path, parser, parses)
+        return open_model(path, parser, parses)
     from treelm_pipelines.remote.folder import local_model
 
-    return Engine(local_model(path), parser, parses, origin=path)
+    engine = open_model(local_model(path), parser, parses)
+    engine.origin = path
+    return engine
 
 
 def _reload(path: str, format: str, parser: str | None, parses: int | None) -> "Model":
@@ -85,7 +88,7 @@ class Model:
         return self._engine.vocabulary()
 
     def __contains__(self, word: object) -> bool:
-        return isinstance(word, str) and not self._engine.lexicon.word_ids(Strings.of([word]))[1][0]
+        return isinstance(word, str) and self._engine.knows(word)
 
     def score(self, sentence: Sentence) -> float:
         """The log10 probability of one sentence."""
@@ -123,6 +126,8 @@ class Model:
         An n-gram model's context is the start of a sentence. Any other is a list of symbols, one
         for each of the first slots that `info` shows.
         """
+        if isinstance(self._engine, Mixture):
+            return contexts.mixed_next(self._engine, lambda: self._trees(context), top)
         ids = contexts.symbol_context(self._engine, chain, context)
         return contexts.likeliest(self._engine, chain, ids, top)
 

@@ -6,13 +6,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from treelm_core.errors import TreelmError, WorkerError
-from treelm_core.storage.folder import Folder
+from treelm_core.stages.rounds import Job
+from treelm_core.storage.manifest import fingerprint
 
-_FAILURE = "failure"
+
+def _failure(job: Job) -> str:
+    """The job of an earlier build may still be failing in the same folder."""
+    return f"failure-{fingerprint(job.output.owner)}"
 
 
 @contextmanager
-def recorded(work: Folder) -> Iterator[None]:
+def recorded(job: Job) -> Iterator[None]:
     """On a worker."""
     try:
         yield
@@ -21,18 +25,17 @@ def recorded(work: Folder) -> Iterator[None]:
             {"input": str(error)} if isinstance(error, TreelmError) else {"lost": error.filename}
         )
         with suppress(OSError):
-            work.write(_FAILURE, json.dumps(cause).encode())
+            job.work.write(_failure(job), json.dumps(cause).encode())
         raise
 
 
 @contextmanager
-def explained(title: str, work: Folder) -> Iterator[None]:
+def explained(title: str, job: Job) -> Iterator[None]:
     """In the driver."""
-    work.remove(_FAILURE)
     try:
         yield
     except Exception as error:
-        cause = json.loads(work.read(_FAILURE)) if work.has(_FAILURE) else {}
+        cause = json.loads(job.work.read(_failure(job))) if job.work.has(_failure(job)) else {}
         if "input" in cause:
             raise TreelmError(cause["input"]) from None
         if "lost" in cause:

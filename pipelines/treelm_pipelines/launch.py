@@ -4,11 +4,13 @@ import logging
 import os
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, closing
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 from treelm_core.corpus.sources import find_sources
 from treelm_core.errors import TreelmError
+from treelm_core.stages.budget import Budget
 from treelm_core.stages.building import Build
 from treelm_core.stages.journal import Runner
 from treelm_core.stages.output import Output
@@ -42,9 +44,11 @@ def launch(
     options = _options(flags) if flags else None
     if options:
         options.check([*inputs, folder])
-        if not (options.is_local or is_url(folder)):
-            # A cluster's workers have a working folder of their own.
-            folder = os.path.abspath(folder.removeprefix("file://"))
+    if options and not options.is_local:
+        budget = Budget.on_cluster(recipe.common.get("workers"), recipe.common.get("memory"))
+        recipe = replace(recipe, budget=budget)
+        # A cluster's workers have a working folder of their own.
+        folder = folder if is_url(folder) else os.path.abspath(folder.removeprefix("file://"))
     locate = partial(folder_at, flags)
     output = Output(locate(folder), locate)
     build = Build(output, recipe, partial(_open_runner, flags, progress), progress)

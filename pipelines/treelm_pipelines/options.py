@@ -37,16 +37,16 @@ def _parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
         raise TreelmError(f"{error}. See Beam's documentation of its options.") from None
 
 
+class _Argument(str):
+    """Has an identity of its own, even if another argument is spelt the same."""
+
+
 def split_options(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     """Tell Beam's options, with their values, from the arguments that Beam does not know."""
-    others = _parse(arguments)[1]
-    options, left = [], list(others)
-    for argument in arguments:
-        if left and argument == left[0]:
-            left.pop(0)
-        else:
-            options.append(argument)
-    return options, others
+    marked = list(map(_Argument, arguments))
+    unknown = set(map(id, _parse(marked)[1]))
+    options = [str(argument) for argument in marked if id(argument) not in unknown]
+    return options, [str(argument) for argument in marked if id(argument) in unknown]
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,8 @@ class Options:
             missing.append("--job_endpoint HOST:PORT")
         on_flink = self.runner == "flink" and values.flink_master not in _EMBEDDED_FLINK
         environment = values.environment_type or "DOCKER"
+        if self.runner == "flink" and not on_flink and environment == "EXTERNAL":
+            missing.append("--flink_master HOST:PORT")
         is_set = values.environment_config or values.environment_options
         if (on_flink or self.runner == "portable") and not is_set:
             if environment == "DOCKER":

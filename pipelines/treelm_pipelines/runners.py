@@ -2,6 +2,7 @@
 
 import logging
 import re
+import signal
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -37,7 +38,7 @@ def open_runner(options: Options, progress: Progress, workers: int) -> Iterator[
         "--direct_running_mode=in_memory",
         f"--direct_num_workers={workers * _THREADS_PER_WORKER}",
     ]
-    with open_pool(workers, progress) as pool, quiet_beam():
+    with quiet_beam(), open_pool(workers, progress) as pool:
         yield partial(_run_locally, local, pool)
 
 
@@ -69,8 +70,9 @@ def cluster_pipeline(options: Options, title: str, steps: Sequence[Step]) -> bea
 def _run_on_cluster(options: Options, title: str, steps: Sequence[Step]) -> None:
     pipeline = cluster_pipeline(options, title, steps)
     log.info(f"{title}: submitting {pipeline.options.get_all_options()['job_name']}")
-    with explained(title, steps[0].job.work):
-        result = pipeline.run()
+    with explained(title, steps[0].job):
+        with _own_interrupts():
+            result = pipeline.run()
         try:
             state = result.wait_until_finish()
         except KeyboardInterrupt:
@@ -80,6 +82,17 @@ def _run_on_cluster(options: Options, title: str, steps: Sequence[Step]) -> None
             raise
         if state != "DONE":
             raise RuntimeError(f"it ended in the state {state}")
+
+
+@contextmanager
+def _own_interrupts() -> Iterator[None]:
+    """Beam would have Ctrl-C stop Flink's job server, which then could not cancel the job."""
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        yield
+    finally:
+        if signal.getsignal(signal.SIGINT) is not handler:
+            signal.signal(signal.SIGINT, handler)
 
 
 def dry_run(options: Options, title: str, steps: Sequence[Step]) -> None:

@@ -5,7 +5,9 @@ import signal
 import threading
 import time
 import uuid
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 
 from treelm_core.errors import WorkerError
@@ -25,17 +27,18 @@ _REUSED_MEMORY = {
 }
 # loky would take a worker that has loaded the parser for one that leaks, and restart it.
 _ENVIRONMENT = {**_ONE_THREAD, **_REUSED_MEMORY, "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
+_SECONDS_TO_SETTLE = 2
 
 
 class Host:
     """On a cluster, Beam's worker runs the task itself and the runner shows the progress."""
 
     def plan(self, step: Step) -> list[Task]:
-        with recorded(step.job.work):
+        with recorded(step.job):
             return step.plan()
 
     def run(self, step: Step, task: Task) -> None:
-        with recorded(step.job.work):
+        with recorded(step.job):
             task()
 
     def advance(self) -> None:
@@ -53,6 +56,7 @@ class Pool(Host):
         self._executor = loky.ProcessPoolExecutor(
             size, initializer=_follow_driver, initargs=(os.getpid(),), env=_ENVIRONMENT
         )
+        self._futures: deque[Future[None]] = deque(maxlen=size)
         self._free = threading.Semaphore(size)
 
     def plan(self, step: Step) -> list[Task]:
@@ -71,7 +75,8 @@ class Pool(Host):
         with self._free:
             try:
                 if not self.failure:
-                    self._executor.submit(task).result()
+                    self._futures.append(future := self._executor.submit(task))
+                    future.result()
                     return
             except BrokenProcessPool:
                 self.fail(
@@ -90,8 +95,15 @@ class Pool(Host):
     def fail(self, error: BaseException) -> None:
         self.failure = self.failure or error
 
+    def _is_busy(self) -> bool:
+        return not all(future.running() or future.done() for future in list(self._futures))
+
     def close(self) -> None:
         self.fail(RuntimeError("the pool is closed"))
+        # loky's own thread crashes, with a traceback, if a task is still on its way to a worker.
+        deadline = time.monotonic() + _SECONDS_TO_SETTLE
+        while self._is_busy() and time.monotonic() < deadline:
+            time.sleep(0.01)
         self._executor.shutdown(kill_workers=True)
 
 

@@ -9,6 +9,7 @@ from apache_beam.runners.dataflow.dataflow_runner import DataflowRunner
 
 import treelm
 from tests.support.building import cli
+from treelm_pipelines.launch import split_arguments
 
 IMAGE = "registry.example/treelm:1"
 FLAGS = [
@@ -74,6 +75,8 @@ def test_a_dry_run_makes_every_job(jobs, caplog):
         (["--config", "dataflow", *FLAGS, "--project=123"], "Beam refuses its options"),
         (["--runner=PortableRunner"], "--job_endpoint HOST:PORT, --environment_config IMAGE"),
         (["--runner=FlinkRunner", "--flink_master=localhost:1"], "--environment_config IMAGE"),
+        (["--config", "flink"], "needs --flink_master HOST:PORT"),
+        (["--runner=DataflowRunner", *FLAGS, "--memory", "64G"], "Give both, or neither"),
         (["--dry_run=True"], "only DataflowRunner has a --dry_run"),
     ],
 )
@@ -82,3 +85,8 @@ def test_what_is_missing_is_named_before_any_work(tmp_path, arguments, message):
     [line] = cli(*command, cwd=tmp_path, status=2).stderr.splitlines()
     assert message in line
     assert not list(tmp_path.iterdir())
+
+
+def test_an_input_may_be_spelt_like_an_options_value():
+    options = ["--job_name", "news", "--region=r"]
+    assert split_arguments([*options, "news", "--oder=3"]) == (options, ["news", "--oder=3"])

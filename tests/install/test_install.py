@@ -64,7 +64,7 @@ def test_install(tmp_path, source):
     assert "python -m spacy download en_core_web_sm" in refusal
     run(pip, "install", PARSER, cwd=tmp_path)
     run(treelm, "build", "village.txt", "-o", "out", "--config", "holmes", cwd=tmp_path)
-    for kind in ("ngram", "dep", "dep-labelled", "treelet"):
+    for kind in ("ngram", "dep", "dep-labelled", "treelet", "gap", "completion"):
         scored = run(
             treelm, "score", f"out/models/{kind}", "--json", cwd=tmp_path, stdin="The dog barked."
         )

@@ -96,3 +96,17 @@ def test_counts_that_were_rewritten_are_refused(corpus):
     pq.write_table(pq.read_table(part).sort_by("word"), part)
     with pytest.raises(treelm.TreelmError, match="its rows are not those that were counted"):
         build(corpus, corpus.parent / "out", "ngram", order=1, smoothing="katz")
+
+
+def test_files_that_are_not_ours_stay(tmp_path):
+    names = "counts/ngram/words/part-1.parquet", "counts/ngram/notes", "models/ngram/my.table"
+    for name in names:
+        (tmp_path / "out" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "out" / name).write_text("mine")
+    build_text(tmp_path, "a b\n", "ngram")
+    assert [(tmp_path / "out" / name).read_text() for name in names] == ["mine"] * 3
+    for folder in ("models/ngram", "counts/ngram", "parsed"):
+        (manifest := tmp_path / "out" / folder / "manifest.json").write_text('{"name": "mine"}')
+        with pytest.raises(treelm.TreelmError, match=f"{folder}/manifest.json is not treelm's"):
+            build_text(tmp_path, "a b\n", "ngram")
+        assert "mine" in manifest.read_text()

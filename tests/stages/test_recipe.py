@@ -21,7 +21,8 @@ def test_defaults():
 
 def test_holmes_is_the_dependency_papers_set_up():
     holmes = Recipe.of(["holmes"], (), {})
-    assert list(holmes.models) == ["ngram", "dep", "dep-labelled", "treelet"]
+    assert list(holmes.models)[:4] == ["ngram", "dep", "dep-labelled", "treelet"]
+    assert set(holmes.mixtures["completion"].weights) <= set(holmes.models) >= {"gap", "pmi"}
     assert holmes.models["dep-labelled"] == Settings("dep-labelled", 4, True, 5, smoothing="stupid")
     assert holmes.reading.strip_gutenberg
 

@@ -210,3 +210,15 @@ def test_no_merge_reads_more_than_its_fan_in(runs):
     assert max(groups) <= 512
     assert len(groups) == 1 + (runs > 512) + (runs > 512**2)
     assert groups[0] ** len(groups) >= runs
+
+
+def test_the_graph_restarts_before_the_end_of_each_round(corpus, undisturbed, tmp_path):
+    def restarting(title, steps):
+        for done, step in enumerate(steps):
+            for task in step.plan():
+                task()
+            run_steps(title, steps[:done])
+            step.finish()
+
+    build(corpus, tmp_path, "treelet", runner=restarting, **OPTIONS)
+    assert_same(tmp_path, undisturbed)

@@ -33,7 +33,7 @@ def test_models_open(out):
 
 def test_counts_compile(out):
     shutil.rmtree(out / "models")
-    cli("compile", out)
+    cli("compile", out, "--config", out / "recipe.toml")
     assert scores(out) == expected(out)
 
 
@@ -41,5 +41,5 @@ def test_parses_count(out):
     shutil.rmtree(out / "models")
     shutil.rmtree(out / "counts")
     cli("count", out, "--config", out / "recipe.toml")
-    cli("compile", out)
+    cli("compile", out, "--config", out / "recipe.toml")
     assert scores(out) == expected(out)

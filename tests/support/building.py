@@ -73,7 +73,7 @@ def cli(*arguments, stdin="", status=0, **options):
         **options,
     )
     assert result.returncode == status, result.stderr
-    assert "Traceback" not in result.stderr
+    assert "Traceback" not in result.stderr, result.stderr
     return result
 
 

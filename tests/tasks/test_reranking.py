@@ -64,6 +64,10 @@ def test_the_markup_of_moses_is_no_text(tmp_path):
         (FLAT + '{"text": "a"}', "f:6: the hypothesis has no id"),
         (FLAT + '{"id": 1, "words": "a"}', "f:6: the field text holds no sentence"),
         (NESTED + '{"hypotheses": []}', "f:3: hypotheses must be a list"),
+        (
+            FLAT + '{"id": 1, "text": "a", "logp": -1.0}',
+            "f:6: the hypothesis has logp but no score",
+        ),
         (NESTED + "{", "f:3: this is not a JSON object"),
         ("", "has no hypotheses"),
     ],
@@ -92,6 +96,7 @@ def test_any_damage_is_read_or_refused(tmp_path_factory, content, at, other):
     [
         ("a b\nc\n\n", [0, 1]),
         ("a b\nc", [1, 2]),
+        ("a b\nc", [0, 0]),
         ("a b\nc", ["u", "v"]),
         ("c\nx\na b\n", [2, 0]),
         ("v c\nu a b\nw x\n", ["u", "v"]),

@@ -7,7 +7,7 @@ import sys
 import click
 
 import treelm
-from treelm._cli import building, inspecting, judging, querying, reranking
+from treelm._cli import building, filling, inspecting, judging, mixing, querying, reranking
 from treelm._cli.terminal import show_log
 from treelm_core.errors import TreelmError, WorkerError
 
@@ -23,7 +23,7 @@ def commands() -> None:
     """
 
 
-for _module in (building, querying, judging, reranking, inspecting):
+for _module in (building, querying, judging, filling, reranking, mixing, inspecting):
     for _command in _module.COMMANDS:
         commands.add_command(_command)
 

@@ -8,6 +8,7 @@ import treelm
 from treelm._cli import options
 from treelm._cli.terminal import cell, print_fields, print_heading, print_json, print_rows
 from treelm._model import open_engine
+from treelm_core.models.mixing import MIXTURE
 from treelm_core.reader.files import check_files
 
 
@@ -37,11 +38,14 @@ def info(model: str, as_json: bool, verify: bool, vocabulary: bool) -> None:
 
 def _for_people(facts: dict[str, Any]) -> dict[str, object]:
     settings, chains = facts.pop("settings"), facts.pop("chains")
+    parts, weights = facts.pop("parts", {}), settings.pop("weights", {})
     fields: dict[str, object] = {k: f"{v:,}" if type(v) is int else v for k, v in facts.items()}
     chosen = {
         key: value for key, value in settings.items() if value not in (None, []) and key != "kind"
     }
     fields["settings"] = ", ".join(f"{key} {cell(value)}" for key, value in chosen.items())
+    for name, part in parts.items():
+        fields[f"part {name}"] = f"{part['kind']}, weight {cell(weights[name])}"
     for name, chain in chains.items():
         entries = " + ".join(f"{count:,}" for count in chain["entries"])
         fields[name] = (
@@ -69,7 +73,7 @@ def next_(model: str, context: tuple[str, ...], as_json: bool, top: int, chain: 
     treelm next out/models/treelet --chain rules NP-NN
     """
     loaded = treelm.load(model)
-    is_ngram = isinstance(loaded, treelm.NgramModel)
+    is_ngram = isinstance(loaded, treelm.NgramModel) or loaded.kind == MIXTURE
     outcomes = loaded.next(" ".join(context) if is_ngram else context, top, chain=chain)
     if as_json:
         print_json({"outcome": outcome, "log10": log10} for outcome, log10 in outcomes)

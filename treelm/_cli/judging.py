@@ -18,7 +18,6 @@ from treelm_core.tasks.records import lines_at
 from treelm_core.tasks.scoring import score_texts
 
 log = logging.getLogger("treelm")
-_seed = click.option("--seed", default=0, show_default=True, help="Another seed, other results.")
 
 
 @click.command()
@@ -29,7 +28,7 @@ _seed = click.option("--seed", default=0, show_default=True, help="Another seed,
 @click.option("--min-length", default=1, show_default=True, help="In tokens.")
 @click.option("--max-length", default=100, show_default=True, help="In tokens.")
 @click.option("--trees", is_flag=True, help="Write trees in Penn's notation.")
-@options.together(_seed, options.as_json)
+@options.together(options.seed, options.as_json)
 def sample(
     model: str, count: int, min_length: int, max_length: int, trees: bool, seed: int, as_json: bool
 ) -> None:
@@ -56,7 +55,7 @@ def sample(
     help="Only this error. Repeat it for several.  [default: all]",
 )
 @click.option("--samples-from", metavar="MODEL", help="Pair with samples instead, say a trigram's.")
-@options.together(_seed, options.encoding)
+@options.together(options.seed, options.encoding)
 def corrupt(
     file: str, errors: tuple[str, ...], samples_from: str | None, seed: int, encoding: str | None
 ) -> None:

@@ -9,8 +9,7 @@ import click
 from treelm_core.corpus.decoding import check_encoding
 from treelm_core.corpus.formats import FORMATS
 from treelm_core.estimation.smoothing import SMOOTHINGS
-from treelm_core.models.registry import DEFAULT_KINDS, KINDS
-from treelm_core.models.treelet import EXTENSIONS
+from treelm_core.models.registry import DEFAULT_KINDS, EXTENSIONS, KINDS
 from treelm_core.trees.transformations import TRANSFORMATIONS
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -53,6 +52,9 @@ class _Finite(click.types.FloatParamType):
 
 FINITE = _Finite()
 model = click.argument("model")
+seed = click.option(
+    "--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the random choices."
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Write JSON Lines.")
 encoding = click.option(
     "--encoding",
@@ -96,7 +98,8 @@ _corpus = together(
     reading, _flag("--strip-gutenberg", help="Leave out Project Gutenberg's headers and footers.")
 )
 _counting = together(
-    click.option("--order", type=int, help="Of ngram and dep models.  [default: 5 and 4]"),
+    click.option("--order", type=int, help="Of ngram, and of dep and gap.  [default: 5 and 4]"),
+    click.option("--window", type=int, help="The words around a place in gap.  [default: 4]"),
     _flag("--lowercase", help="Fold words to lower case."),
     click.option("--min-count", type=int, help="Rarer words become unknown.  [default: 1]"),
     click.option(
@@ -113,7 +116,7 @@ _counting = together(
         metavar="NAME",
         multiple=True,
         callback=_unless_empty,
-        help=f"Add to the treelet paper's model one of: {', '.join(EXTENSIONS)}.",
+        help=f"Add to a treelet or pmi model one of: {', '.join(EXTENSIONS)}.",
     ),
 )
 _compiling = together(

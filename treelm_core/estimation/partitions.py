@@ -33,6 +33,8 @@ class Borders:
 
     def private(self, number: int, level: Level) -> slice:
         """The entries of a level whose contexts no other partition has."""
+        if not len(level.outcomes):
+            return slice(0)
         start = level.offsets[1] if number <= len(self.before) else 0
         stop = level.offsets[-2 if number <= len(self.after) else -1]
         return slice(start, max(start, stop))

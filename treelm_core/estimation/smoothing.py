@@ -130,6 +130,15 @@ class StupidBackoff(Smoothing):
         return scores, np.full(len(totals), self.unseen_backoff)
 
 
+class Unsmoothed(Smoothing):
+    """Keeps each entry's count, and each context's total in place of a backoff weight."""
+
+    is_probability = False
+
+    def estimate(self, seen: Seen, discounts: list[float]) -> tuple[Floats, Floats]:
+        return np.maximum(seen.counts, 1), seen.total(seen.counts)
+
+
 SMOOTHINGS: dict[str, Smoothing] = {
     "kn": KneserNey(),
     "stupid": StupidBackoff(),

@@ -89,7 +89,10 @@ class Draws:
         if context and point >= cumulative[-1]:
             for _ in range(_REDRAWS):
                 id = self._id_of(alphabet, symbol := self._draw(chain, context[:-1], base))
-                if outcomes[min(int(outcomes.searchsorted(np.uint32(id))), len(outcomes) - 1)] != id:
+                if (
+                    outcomes[min(int(outcomes.searchsorted(np.uint32(id))), len(outcomes) - 1)]
+                    != id
+                ):
                     return symbol
         if point >= cumulative[-1]:
             # Rounding has left a gap where there is as good as no probability.

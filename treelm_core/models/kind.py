@@ -1,9 +1,9 @@
 """What a model kind is: its chains, their events in a batch of trees, and how they combine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from treelm_core.symbols.strings import Strings
 from treelm_core.symbols.words import spell
 from treelm_core.tables.table import Table
 from treelm_core.trees.batch import TreeBatch
+
+SAMPLES = "samples"
+"""The alphabet, in the counts alone, whose symbols are the sentences that a kind learns from."""
 
 Tables = Mapping[str, Table]
 Reserved = Mapping[str, tuple[str, ...]]
@@ -37,6 +40,8 @@ class Chain:
     """Kept longest first."""
     has_base: bool = False
     """Below level 1 lies not a level 0 but the kind's `base`, made of its other chains."""
+    holds_counts: bool = False
+    """Its table is not smoothed."""
     is_open: bool = False
     """Any symbol of its alphabet may be an outcome, not only those seen as one and <unk>."""
 
@@ -53,6 +58,11 @@ class Events:
     context: list[Ids]
     offsets: Offsets
     """The events of each sentence or sequence."""
+
+    @staticmethod
+    def of(outcome: Ids, *context: Ids) -> "Events":
+        """Events that are only counted, and so belong to no sentence."""
+        return Events(outcome, list(context), np.array([0, len(outcome)]))
 
     def rows(self) -> Ids:
         return np.column_stack([*self.context, self.outcome])
@@ -77,9 +87,14 @@ class Kind(ABC):
     default_order: ClassVar[int | None] = None
     generates_length: ClassVar[bool] = True
     """It pays for where a sentence ends, so the unigram model in its SLR must too."""
+    needs_tags: ClassVar[bool] = False
     has_phrases: ClassVar[bool] = False
     own_settings: ClassVar[frozenset[str]] = frozenset()
     """Those of the settings that only some kinds have."""
+    extensions: ClassVar[tuple[str, ...]] = ()
+    """What a user may add to the model of its paper."""
+    samples_wanted: ClassVar[int] = 0
+    gives_probabilities: ClassVar[bool] = True
     caveat: ClassVar[str | None] = None
     """Why its score is not simply the probability of the sentence."""
     reserved: ClassVar[Reserved]
@@ -87,6 +102,8 @@ class Kind(ABC):
 
     @classmethod
     def takes(cls, setting: str) -> bool:
+        if setting == "smoothing":
+            return cls.gives_probabilities
         return setting in cls.own_settings or setting not in KIND_SETTINGS
 
     def __init__(self, settings: Settings) -> None:
@@ -101,6 +118,21 @@ class Kind(ABC):
     @abstractmethod
     def events(self, trees: TreeBatch, words: Words, lexicon: Lexicon) -> dict[str, Events]:
         """Each chain's events."""
+
+    def counted(
+        self, trees: TreeBatch, words: Words, lexicon: Lexicon
+    ) -> Iterator[tuple[str, Events]]:
+        """The events to count, in pieces with no more than a few for each word."""
+        yield from self.events(trees, words, lexicon).items()
+
+    @property
+    def counting_width(self) -> int:
+        """A word's events take about as much memory as a row of so many ids does in a merge."""
+        return max(sum(len(chain.slots) for chain in self.chains) // 2, self.order, 4)
+
+    def learn(self, samples: TreeBatch, lexicon: Lexicon, tables: Tables) -> dict[str, Any]:
+        """What to store beside the tables, from about `samples_wanted` sentences of the corpus."""
+        raise NotImplementedError
 
     def score(self, trees: TreeBatch, words: Words, lexicon: Lexicon, tables: Tables) -> Scores:
         events = self.events(trees, words, lexicon)[WORDS]

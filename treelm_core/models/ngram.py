@@ -1,5 +1,7 @@
 """The n-gram model: each word after the words before it."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import ClassVar
 
 from treelm_core.models.drawing import Draws, Tree
@@ -29,12 +31,19 @@ class Ngram(Kind):
         end = lexicon.id_of(WORDS, END) if self.eos else None
         return {WORDS: sequence_events(words.ids, trees.offsets, self.order - 1, start, end)}
 
+    def next_word(self, draws: Draws, before: list[str]) -> str:
+        return draws.outcome(WORDS, before[: -self.order : -1])
+
     def sample(self, draws: Draws) -> Tree:
-        words = [START]
-        while (word := draws.outcome(WORDS, words[: -self.order : -1])) != END:
-            draws.count_word()
-            words.append(word)
-        return Tree("", [Tree("", word=word) for word in words[1:]])
+        return sentence_of(partial(self.next_word, draws), draws)
 
     def as_read(self, context: list[str]) -> list[str]:
         return context[::-1]
+
+
+def sentence_of(next_word: Callable[[list[str]], str], draws: Draws) -> Tree:
+    words = [START]
+    while (word := next_word(words)) != END:
+        draws.count_word()
+        words.append(word)
+    return Tree("", [Tree("", word=word) for word in words[1:]])

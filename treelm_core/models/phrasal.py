@@ -26,7 +26,7 @@ class PhraseKind(Kind):
     generates a word from its preterminal first.
     """
 
-    has_phrases = True
+    has_phrases = needs_tags = True
     own_settings: ClassVar = frozenset({"skip_transformations", "extensions"})
     caveat = (
         "Each sentence is scored through one parse, so its probability is a lower bound "

@@ -1,9 +1,11 @@
 """The model kinds by name."""
 
 from treelm_core.models.dependency import Dependency, LabelledDependency
+from treelm_core.models.gap import Gap
 from treelm_core.models.headlex import HeadLexicalised
 from treelm_core.models.kind import Kind
 from treelm_core.models.ngram import Ngram
+from treelm_core.models.pmi import Pmi
 from treelm_core.models.settings import Settings
 from treelm_core.models.treelet import Pcfg, Treelet, TreeletRule, TreeletTrans
 
@@ -16,7 +18,10 @@ KINDS: dict[str, type[Kind]] = {
     "treelet-trans": TreeletTrans,
     "pcfg": Pcfg,
     "headlex": HeadLexicalised,
+    "pmi": Pmi,
+    "gap": Gap,
 }
+EXTENSIONS = tuple(dict.fromkeys(name for kind in KINDS.values() for name in kind.extensions))
 DEFAULT_KINDS = ("treelet", "dep-labelled", "ngram")
 
 

@@ -12,6 +12,7 @@ class Settings:
     min_count: int = 1
     skip_transformations: tuple[str, ...] = ()
     extensions: tuple[str, ...] = ()
+    window: int | None = None
     smoothing: str = "kn"
     prune: tuple[int, ...] = ()
     quantise: bool = False
@@ -32,5 +33,5 @@ class Settings:
         return [0, *(given[min(level, len(given) - 1)] for level in range(1, levels))]
 
 
-KIND_SETTINGS = ("order", "skip_transformations", "extensions")
+KIND_SETTINGS = ("order", "skip_transformations", "extensions", "window")
 COMPILE_SETTINGS = ("smoothing", "prune", "quantise")

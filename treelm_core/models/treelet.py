@@ -58,6 +58,7 @@ def _child_by_child(events: dict[str, Events], tables: Tables) -> Floats:
 
 class Treelet(PhraseKind):
     reserved: ClassVar = {WORDS: (START,), LABELS: (START, END, NO_SISTER), RULES: ()}
+    extensions = EXTENSIONS
     word_slots: ClassVar[int] = len(_WORD_CONTEXT)
     rule_slots: ClassVar[int] = len(_RULE_CONTEXT)
 

@@ -1,13 +1,16 @@
 """The likeliest outcomes in a context that a user writes down."""
 
 import logging
-from collections.abc import Sequence
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from treelm_core.errors import TreelmError
 from treelm_core.models.lexicon import WORDS
 from treelm_core.reader.engine import Engine
+from treelm_core.reader.mixture import Mixture
 from treelm_core.symbols.reserved import START, UNKNOWN
 from treelm_core.symbols.strings import Strings
 from treelm_core.trees.batch import TreeBatch
@@ -49,9 +52,14 @@ def symbol_context(engine: Engine, chain: str, symbols: str | Sequence[str]) -> 
 def likeliest(engine: Engine, name: str, context: list[int], top: int) -> list[tuple[str, float]]:
     if top < 1:
         raise TreelmError(f"top must be at least 1, not {top}.")
-    chain, table = engine.chain(name), engine.tables[name]
+    chain, table = engine.chain(name), engine.table(name)
     log10 = table.distribution(context)
-    if chain.has_base:
+    if chain.holds_counts:
+        if not context:
+            raise TreelmError(f"the chain {name} holds counts by context. Give a word.")
+        candidates, shares = table.shares(context)
+        log10[candidates] = np.log10(shares)
+    elif chain.has_base:
         # The outcomes never seen with the first slot are endless, and the table has none of them.
         seen = [outcomes for _, outcomes, _ in table.lookup.entries(context)[:1]]
         candidates = np.unique(seen[0] if seen else np.empty(0, np.uint32))
@@ -65,3 +73,22 @@ def likeliest(engine: Engine, name: str, context: list[int], top: int) -> list[t
     best = candidates[np.argsort(-log10[candidates], stable=True)[:top]]
     names = engine.lexicon.alphabets[chain.outcome.alphabet].names_of(best).tolist()
     return list(zip(names, log10[best].tolist(), strict=True))
+
+
+def mixed_next(
+    mixture: Mixture, before: Callable[[], TreeBatch], top: int
+) -> list[tuple[str, float]]:
+    if not mixture.is_word_by_word:
+        raise TreelmError(
+            f"{mixture.folder} has no next word, as only a linear mixture of n-gram models has. "
+            "Ask one of its parts."
+        )
+    if top < 1:
+        raise TreelmError(f"top must be at least 1, not {top}.")
+    mixed, words = defaultdict[str, float](float), before()
+    for part, weight in zip(mixture.parts, mixture.weights, strict=True):
+        everything = len(part.lexicon.alphabets[WORDS])
+        for word, log10 in likeliest(part, WORDS, word_context(part, words, True), everything):
+            mixed[word] += weight * 10**log10
+    best = sorted(mixed.items(), key=lambda item: -item[1])[:top]
+    return [(word, math.log10(probability)) for word, probability in best]

@@ -11,6 +11,7 @@ import numpy as np
 from treelm_core.arrays import Counts, Floats, Offsets, group_sums
 from treelm_core.errors import TreelmError, unknown
 from treelm_core.estimation.smoothing import SMOOTHINGS
+from treelm_core.models.gap import Gap
 from treelm_core.models.kind import Chain, Kind, Scores
 from treelm_core.models.lexicon import WORDS, Words
 from treelm_core.models.phrasal import PhraseKind
@@ -20,11 +21,12 @@ from treelm_core.models.settings import Settings
 from treelm_core.models.summing import MAX_PARSES, SumOverParses
 from treelm_core.parsing.choice import choose_parser
 from treelm_core.parsing.sentences import parser_named
-from treelm_core.reader.files import check_files, model_manifest, open_lexicon, stored_files
+from treelm_core.reader.files import check_files, open_lexicon, stored_files
 from treelm_core.storage.array_file import damaged
 from treelm_core.storage.folder import Folder
 from treelm_core.storage.manifest import MANIFEST, Manifest
 from treelm_core.symbols.reserved import END, UNKNOWN
+from treelm_core.symbols.strings import Strings
 from treelm_core.tables.table import Table
 from treelm_core.trees.batch import TreeBatch
 
@@ -60,30 +62,25 @@ def _sort_of_trees(is_penn: bool) -> str:
 
 class Engine:
     def __init__(
-        self,
-        path: str,
-        parser: str | None = None,
-        parses: int | None = None,
-        origin: str | None = None,
+        self, path: str, parser: str | None, parses: int | None, manifest: Manifest
     ) -> None:
-        """With `parses`, it sums over so many of its own. `origin` is what `path` is a copy of."""
-        self.folder, self.wanted_parser = Folder(path), parser
+        """With `parses`, it sums over so many of its own."""
+        self.folder, self.wanted_parser, self.parses = Folder(path), parser, parses
         self._has_warned = False
-        manifest = model_manifest(self.folder)
-        while True:
-            try:
-                self._open(manifest)
-                break
-            except (TreelmError, FileNotFoundError):
-                # A rebuild may have replaced the files since the manifest was read.
-                if (newer := model_manifest(self.folder)) == manifest:
-                    raise
-                manifest = newer
-            except (LookupError, TypeError, ValueError, AttributeError) as error:
-                raise damaged(self.folder / MANIFEST) from error
+        try:
+            self._open(manifest)
+        except TreelmError:
+            raise
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            raise damaged(self.folder / MANIFEST) from error
         self.folder = Folder(os.path.abspath(path))
-        self.origin = origin or self.folder.path
-        self.parses, self._sum = parses, None if parses is None else self._sum_over(parses)
+        self.origin = self.folder.path
+        """Where a pickle finds it again."""
+
+    @staticmethod
+    def generates_trees(manifest: Manifest) -> bool:
+        kind = KINDS.get(manifest["settings"]["kind"])
+        return bool(kind and kind.has_phrases)
 
     def _sum_over(self, parses: int) -> SumOverParses:
         if not isinstance(self.kind, PhraseKind):
@@ -99,6 +96,10 @@ class Engine:
     def needs_trees(self) -> bool:
         """Sentences must come parsed."""
         return self.kind.needs_trees and not self.parses
+
+    @property
+    def needs_tags(self) -> bool:
+        return self.kind.needs_tags
 
     @property
     def caveat(self) -> str | None:
@@ -128,6 +129,11 @@ class Engine:
             if table.shape.symbols != list(map(len, alphabets)) or not alphabets[-1].id_of(UNKNOWN):
                 raise damaged(table.path)
             self.tables[chain.name] = table
+        if isinstance(self.kind, Gap):
+            self.distance_weights = np.array(manifest["learnt"]["weights"], np.float64).reshape(
+                len(self.kind.pairs)
+            )
+        self._sum = None if self.parses is None else self._sum_over(self.parses)
 
     @property
     def plain_format(self) -> str:
@@ -155,6 +161,8 @@ class Engine:
         return parser_named(choice.name)
 
     def require_probabilities(self, what: str = "perplexity") -> None:
+        if not self.kind.gives_probabilities:
+            raise TreelmError(f"{self.folder} gives no probabilities, so it has no {what}.")
         smoothing = SMOOTHINGS.get(self.settings.smoothing)
         if smoothing and not smoothing.is_probability:
             raise TreelmError(
@@ -167,6 +175,9 @@ class Engine:
         if name not in chains:
             raise unknown("chain", name, chains, str(self.folder))
         return chains[name]
+
+    def table(self, chain: str) -> Table:
+        return self.tables[self.chain(chain).name]
 
     def score(self, trees: TreeBatch, variant: Kind | None = None) -> Results:
         if trees.parse and self.needs_trees:
@@ -198,6 +209,8 @@ class Engine:
 
     def unigram_log10(self, results: Results) -> Floats:
         """Each sentence under the corpus's unigram model, which SLR takes as its baseline."""
+        if not self.kind.gives_probabilities:
+            return np.zeros(len(results.trees))
         words, tokens = results.words, self.manifest["alphabets"][WORDS]["total"]
         ends = self.corpus["sentences"] if self.kind.generates_length else 0
         if ends is None:
@@ -207,6 +220,9 @@ class Engine:
             tokens += ends
         log10 = group_sums(words.unigram_log10(tokens), results.trees.offsets)
         return log10 + words.frequency_log10(np.array([ends]), tokens) if ends else log10
+
+    def knows(self, word: str) -> bool:
+        return not self.lexicon.word_ids(Strings.of([word]))[1][0]
 
     def vocabulary(self) -> list[str]:
         words = self.lexicon.alphabets[WORDS]

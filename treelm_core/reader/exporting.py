@@ -19,6 +19,10 @@ from treelm_core.tables.arpa_out import NgramExport, TreeExport
 def export_arpa(engine: Engine, path: Path, chain: str | None = None) -> list[Path]:
     """Write one chain to `path`, or several beside it, each with its name before the suffix."""
     chains = [engine.chain(chain)] if chain else engine.kind.chains
+    if not (chains := [each for each in chains if not each.holds_counts]):
+        raise TreelmError(
+            f"{chain or engine.folder} holds counts, which ARPA cannot. Read them from the Parquet."
+        )
     if path.is_dir():
         raise TreelmError(f"{path} is a folder. Name a file, such as {path / 'model.arpa'}.")
     if str(path) == "-" and len(chains) > 1:
@@ -28,7 +32,7 @@ def export_arpa(engine: Engine, path: Path, chain: str | None = None) -> list[Pa
     for each in chains:
         name = re.sub(r"(\.arpa)?(\.gz)?$", rf".{each.name}\g<0>", path.name, count=1)
         written.append(path.with_name(name) if len(chains) > 1 else path)
-        table = engine.tables[each.name]
+        table = engine.table(each.name)
         alphabets = [engine.lexicon.alphabets[slot.alphabet] for slot in each.slots]
         with _create(written[-1]) as file:
             try:

@@ -35,8 +35,9 @@ def open_lexicon(folder: Folder, alphabets: Files, kind: Kind, verbatim: bool = 
 
 
 def stored_files(manifest: Manifest) -> Iterator[Facts]:
-    yield from manifest["alphabets"].values()
-    yield from manifest["tables"].values()
+    for model in manifest.get("parts", [manifest]):
+        yield from model["alphabets"].values()
+        yield from model["tables"].values()
 
 
 def check_files(folder: Folder, manifest: Manifest, thoroughly: bool = False) -> None:
@@ -74,7 +75,8 @@ def _missing(folder: Folder, name: str) -> TreelmError:
 
 def sweep_model(folder: Folder, manifest: Manifest) -> None:
     """Drop the files of earlier models, and of builds that did not finish."""
-    folder.sweep(r".*\.(table|symbols)", {facts["file"] for facts in stored_files(manifest)})
+    wanted = {facts["file"] for facts in stored_files(manifest)}
+    folder.sweep(r".*-[0-9a-f]{12}\.(table|symbols)", wanted)
 
 
 def copy_model(source: Folder, target: Folder) -> None:
@@ -98,6 +100,8 @@ def copy_model(source: Folder, target: Folder) -> None:
 
 def refuse_foreign_folder(folder: Folder) -> None:
     """A model may replace a model, but never someone else's files."""
+    if folder.is_remote:
+        raise TreelmError(f"{folder} is not a local folder. Make the model here, then upload it.")
     if (folder / "parsed").has(MANIFEST):
         raise TreelmError(f"{folder} is a build's folder. Name a new one: {folder}/models/NAME.")
     if os.path.isfile(folder.path) or (

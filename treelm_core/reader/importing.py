@@ -11,7 +11,6 @@ import numpy as np
 from treelm_core.arrays import Ids, owners
 from treelm_core.corpus.decoding import text_blocks
 from treelm_core.counting.sorting import combine
-from treelm_core.errors import TreelmError
 from treelm_core.estimation.levels import NEVER, Weights, levels_of
 from treelm_core.models.lexicon import WORDS
 from treelm_core.models.settings import Settings
@@ -105,8 +104,6 @@ class _Partitions:
 
 def import_arpa(path: str, output: str, quantise: bool = False) -> None:
     folder = Folder(output)
-    if folder.is_remote:
-        raise TreelmError(f"{output} is not a local folder. Import locally, then upload the model.")
     refuse_foreign_folder(folder)
     reader = ArpaReader(path, text_blocks(path))
     sections = itertools.groupby(reader, key=lambda ngrams: ngrams.order)

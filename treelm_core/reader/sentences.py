@@ -27,7 +27,7 @@ def batches_of(
 ) -> Iterator[tuple[Indices, TreeBatch]]:
     """Sentences of one sort at a time, parsed if the model needs it, with their positions."""
     sorts: dict[tuple[object, ...], list[int]] = {}
-    needs_tags = engine.kind.has_phrases
+    needs_tags = engine.needs_tags
     for position, sentence in enumerate(sentences):
         sorts.setdefault(_sort_of(sentence, needs_tags), []).append(position)
     for (sort, *_), positions in sorts.items():

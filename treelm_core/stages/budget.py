@@ -69,6 +69,16 @@ class Budget:
         parsing = max(1, min(workers, spare // _PARSER))
         return Budget(fitting, parsing, min(cells, _QUICKEST_CELLS), most_cells=cells)
 
+    @staticmethod
+    def on_cluster(workers: int | None, memory: int | None) -> "Budget":
+        """The two describe a worker's machine, of which the driver's says nothing."""
+        if (workers is None) != (memory is None):
+            raise TreelmError(
+                "on a cluster, --workers and --memory are the cores and the memory of one of its "
+                "machines. Give both, or neither."
+            )
+        return Budget.of(workers or 1, memory or DEFAULT_MEMORY_PER_WORKER)
+
     def rows(self, width: int, total: int) -> int:
         """A task's share of `total` rows: within memory, and small enough to go round."""
         return max(1, min(self.cells // width, max(total // _PARTITIONS_WANTED, _FEWEST_ROWS)))
@@ -77,6 +87,11 @@ class Budget:
         """Likewise for a run, which grows if that can spare a round of merging."""
         enough = total * 3 // (2 * self.fan_in)
         return max(self.rows(width, total), min(self.most_cells // width, enough))
+
+    @property
+    def spill_bytes(self) -> int:
+        """The most events that a task holds before it sorts them, which takes thrice as much."""
+        return max(self.cells, self.most_cells) * _BYTES_PER_CELL // 4
 
     def merging(self, runs: int) -> list[int]:
         """How many runs are merged into one in each round. Even rounds keep the reads fewest."""

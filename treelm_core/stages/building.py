@@ -12,6 +12,7 @@ from treelm_core.errors import TreelmError
 from treelm_core.models.registry import KINDS
 from treelm_core.models.settings import Settings
 from treelm_core.parsing.choice import choose_parser, wanted_parser
+from treelm_core.reader.combining import store_mixture
 from treelm_core.reader.files import is_intact, stored_files, sweep_model
 from treelm_core.stages import compile, count, journal, parse
 from treelm_core.stages.budget import Budget
@@ -27,6 +28,7 @@ from treelm_core.storage.manifest import (
     earlier_manifest,
     fingerprint,
     read_manifest,
+    replaceable_manifest,
     write_manifest,
 )
 
@@ -95,7 +97,7 @@ class Build:
 
     def parse(self, sources: list[Source], hidden: list[str]) -> None:
         recipe, folder = self.recipe, self.output.parsed
-        earlier = earlier_manifest(folder, "parsed")
+        earlier = replaceable_manifest(folder, "parsed")
         need_trees = any(KINDS[model.kind].needs_trees for model in recipe.models.values())
         # Parses cost more than all else, so a build that needs none does not throw them away.
         earlier_paths = {path for pack in earlier.get("packs", ()) for path in pack["files"]}
@@ -141,13 +143,13 @@ class Build:
         folder, title = self.output.counts(name), f"count {name}"
         shards = sorted(shard["name"] for shard in parsed["shards"])
         key = fingerprint(shards, parsed["corpus"], settings.for_counting())
-        earlier, took = earlier_manifest(folder, "counts"), _UP_TO_DATE
+        earlier, took = replaceable_manifest(folder, "counts"), _UP_TO_DATE
         if not (earlier.get("key") == key and count.is_whole(folder, earlier)):
             folder.remove(MANIFEST)
             corpus = {"corpus": parsed["corpus"], "shards": parsed["shards"]}
             job = count.CountJob(*self._job(title, key), name, settings, corpus)
             if not job.work.names():
-                (self.output.root / "counts").remove(name)
+                count.clear(folder)
             took = self._run(title, job, count.rounds(job), job.budget.workers)
         self._drop_work(title)
         counts = read_manifest(folder, "counts")
@@ -184,11 +186,18 @@ class Build:
             if parsed and parsed["corpus"] != counts["corpus"]:
                 log.warning(f"{name} was counted from an earlier corpus than {self.output.parsed}.")
             self._compile(name, settings, counts)
-        return names
+        for name, mixing in recipe.mixtures.items():
+            folders = map(self.output.model, mixing.weights)
+            parts = [(folder, read_manifest(folder, "model")) for folder in folders]
+            replaceable_manifest(self.output.model(name), "model")
+            store_mixture(self.output.model(name), mixing, parts)
+            log.info(f"mix {name}: {', '.join(mixing.weights)} in {self.output.model(name)}")
+        return [*names, *recipe.mixtures]
 
     def _compile(self, name: str, settings: Settings, counts: Manifest) -> None:
         folder, title, took = self.output.model(name), f"compile {name}", _UP_TO_DATE
-        key, earlier = fingerprint(counts["key"], vars(settings)), earlier_manifest(folder, "model")
+        key = fingerprint(counts["key"], vars(settings))
+        earlier = replaceable_manifest(folder, "model")
         # Checking every byte of a remote model would mean fetching it.
         if not (earlier.get("key") == key and is_intact(folder, earlier, not folder.is_remote)):
             # The work so far is of use only if the counts are still divided as they were.
@@ -203,7 +212,8 @@ class Build:
         sweep_model(folder, model)
         entries = sum(sum(table["entries"]) for table in model["tables"].values())
         size = sum(facts["bytes"] for facts in stored_files(model))
-        how = settings.smoothing + ", pruned" * any(settings.prune) + ", 8-bit" * settings.quantise
+        how = settings.smoothing if KINDS[settings.kind].gives_probabilities else "counts"
+        how += ", pruned" * any(settings.prune) + ", 8-bit" * settings.quantise
         made = f"{entries:,} entries ({how}), {size / 1e6:,.1f} MB in {folder}"
         log.info(f"compile {name}: {made}, {took}")
 

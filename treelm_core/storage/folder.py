@@ -7,7 +7,7 @@ import re
 import shutil
 import uuid
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO, Self
@@ -77,6 +77,19 @@ class Folder:
     def copy(self, name: str, target: "Folder") -> None:
         with self.open(name) as source, target.create(name) as copy:
             shutil.copyfileobj(source, copy, 1 << 22)
+
+    def share(self, name: str, target: "Folder") -> None:
+        """Like `copy`, but on one disk the two are one file. Stored files never change."""
+        if not (self.is_remote or target.is_remote):
+            with suppress(OSError), target._attempt() as attempt:
+                os.makedirs(target.path, exist_ok=True)
+                os.link(Path(self.path, name), Path(target.path, attempt))
+                target._rename(attempt, name)
+                return
+        self.copy(name, target)
+
+    def is_same(self, other: "Folder") -> bool:
+        return os.path.realpath(self.path) == os.path.realpath(other.path)
 
     def sweep(self, ours: str, wanted: Collection[str]) -> None:
         """Remove dead attempts, and the files that match the pattern `ours` but are not wanted."""

@@ -55,3 +55,14 @@ def earlier_manifest(folder: Folder, holds: str) -> Manifest:
         return read_manifest(folder, holds) if folder.has(MANIFEST) else {}
     except TreelmError:
         return {}
+
+
+def replaceable_manifest(folder: Folder, holds: str) -> Manifest:
+    """The same for a build that will write there, which may replace only a manifest of ours."""
+    if not (earlier := earlier_manifest(folder, holds)) and folder.has(MANIFEST):
+        content = folder.read(MANIFEST)
+        if content.strip() and b'"treelm"' not in content[:100]:
+            raise TreelmError(
+                f"{folder / MANIFEST} is not treelm's. Choose another folder with -o, or remove it."
+            )
+    return earlier

@@ -63,6 +63,14 @@ def escape(str word):
     return "\\" + word if _RESERVED.fullmatch(word) else word
 
 
+def is_reserved(str symbol):
+    return symbol.startswith("<") and _RESERVED.fullmatch(symbol) is not None
+
+
+def unescape(str symbol):
+    return symbol[1:] if symbol.startswith("\\") and _RESERVED.fullmatch(symbol) else symbol
+
+
 def spell(Strings words, bint lowercase):
     """Each word as a symbol: composed, with no-break spaces for spaces, and escaped."""
     cdef string text

@@ -3,7 +3,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from treelm_core.arrays import Bytes, Floats, Ids
+from treelm_core.arrays import Bytes, Floats, Ids, Offsets
 
 LARGEST_ORDER: int
 
@@ -21,6 +21,7 @@ class Lookup:
     ) -> None: ...
     def score(self, outcomes: Ids, context: Sequence[Ids]) -> tuple[Floats, Bytes]: ...
     def backoffs(self, context: Sequence[Ids]) -> NDArray[np.float32]: ...
+    def best(self, context: Sequence[Ids], most: int) -> tuple[Offsets, Ids]: ...
     def depths(self, context: Sequence[Ids]) -> Bytes: ...
     def entries(
         self, context: Sequence[int], shortest: int = 1

@@ -8,8 +8,11 @@ trusted: the layout is checked on opening, and each range is clamped as it is re
 
 cimport cython
 from libc.string cimport memcpy
+from libcpp.pair cimport pair
+from libcpp.queue cimport priority_queue
 
 from treelm_core.symbols.alphabet cimport prefetch
+from treelm_core.symbols.strings cimport copy_out
 from treelm_core.symbols.words cimport lowest_bit
 from treelm_core.tables.layout cimport WINDOW, checked_level
 from treelm_core.tables.records cimport BLOCK_SHIFT, field_at, home_of, key_range
@@ -169,6 +172,25 @@ cdef inline double backoff_of(const Found* context) noexcept nogil:
     return context.backoffs - (context - <size_t>LANES).backoffs
 
 
+cdef int add_best(
+    const Records* entries, Found found, size_t most, uint32_t symbols, vector[uint32_t]& outcomes
+) except -1 nogil:
+    cdef priority_queue[pair[float, uint32_t]] best  # negated, so that the worst is on top
+    cdef uint32_t slot, key, previous = 0
+    cdef float value
+    for slot in range(found.start, found.stop):
+        key, value = key_at(entries, slot), -value_at(entries, slot)
+        if previous < key <= symbols and (best.size() < most or most and value < best.top().first):
+            best.push(pair[float, uint32_t](value, key))
+            if best.size() > most:
+                best.pop()
+        previous = key
+    while not best.empty():
+        outcomes.push_back(best.top().second)
+        best.pop()
+    return 0
+
+
 @cython.final
 cdef class Lookup:
     def __cinit__(
@@ -259,6 +281,34 @@ cdef class Lookup:
                 columns.advance(lanes)
                 at += lanes
         return result
+
+    def best(self, context, size_t most):
+        """The outcomes with the highest values in exactly each context: offsets, and outcomes."""
+        cdef Columns columns = Columns(context[0], context, self.depth)
+        cdef vector[int64_t] offsets = [0]
+        cdef vector[uint32_t] outcomes
+        cdef const Level* segments[LANES]
+        cdef uint8_t[LANES] depths
+        cdef size_t at = 0, lanes, i, length = len(context)
+        with nogil:
+            while at < columns.count:
+                lanes = min(<size_t>LANES, columns.count - at)
+                self.find_contexts(
+                    columns.context.data(), NULL, lanes, columns.found.data(), segments, depths
+                )
+                for i in range(lanes):
+                    if depths[i] == length:
+                        add_best(
+                            &segments[i][length - 1].entries, columns.found[length * LANES + i],
+                            most, self.outcomes.span + 1, outcomes
+                        )
+                    offsets.push_back(outcomes.size())
+                columns.advance(lanes)
+                at += lanes
+        return (
+            copy_out(offsets.data(), offsets.size(), np.int64),
+            copy_out(outcomes.data(), outcomes.size(), np.uint32),
+        )
 
     def entries(self, context, uint32_t shortest=1):
         """For each stored prefix of one context: its backoff, its outcomes and their log10."""

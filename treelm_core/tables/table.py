@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -94,6 +95,28 @@ class Table:
             is_real = np.append(outcomes[1:] != outcomes[:-1], True)[: len(outcomes)]
             return outcomes[is_real], log10[is_real]
         return np.empty(0, np.uint32), np.empty(0, np.float32)
+
+    def counts(self, outcomes: Ids, context: Sequence[Ids]) -> Floats:
+        """In a table of counts, how often each outcome was seen in the whole of its context."""
+        log10, matched = self.lookup.score(outcomes, context)
+        counts: Floats = np.rint(10**log10) * (matched == len(context))
+        return counts
+
+    def totals(self, context: Sequence[Ids]) -> Floats:
+        """Likewise for any outcome. That of a context that is not stored is 1."""
+        totals: Floats = np.rint(10 ** self.lookup.backoffs(context).astype(np.float64))
+        return totals
+
+    @cached_property
+    def events(self) -> float:
+        """Likewise in all contexts."""
+        return float(self.totals([self.first_symbols()]).sum())
+
+    def shares(self, context: Sequence[int]) -> tuple[Ids, Floats]:
+        """Likewise the outcomes in one context, with their relative frequencies."""
+        outcomes, log10 = self.own_entries(context)
+        [total] = self.totals([np.array([symbol], np.uint32) for symbol in context])
+        return outcomes, np.rint(10 ** log10.astype(np.float64)) / total
 
     def first_symbols(self) -> Ids:
         """The symbols that are stored as contexts of level 1."""

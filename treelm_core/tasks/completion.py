@@ -18,7 +18,7 @@ def complete(engine: Engine, questions: list[Question], format: str) -> Iterator
     ties = 0
     for start in range(0, len(questions), _QUESTIONS_AT_ONCE):
         chunk = questions[start : start + _QUESTIONS_AT_ONCE]
-        sentences = [_text(option, format) for question in chunk for option in question.options]
+        sentences = [text_of(option, format) for question in chunk for option in question.options]
         totals = iter(score_texts(engine, sentences, format).log10.tolist())
         for question in chunk:
             log10 = {option.letter: next(totals) for option in question.options}
@@ -29,7 +29,7 @@ def complete(engine: Engine, questions: list[Question], format: str) -> Iterator
         log.warning(f"{ties} question(s) had a tie for the best option; the earliest letter won.")
 
 
-def _text(option: Option, format: str) -> str:
+def text_of(option: Option, format: str) -> str:
     """Split at white space, an option before a full stop would always be an unknown word."""
     if format != "tokens":
         return option.sentence

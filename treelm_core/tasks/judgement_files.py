@@ -11,8 +11,8 @@ from treelm_core.errors import TreelmError
 from treelm_core.tasks.records import Line, files_of_lines
 
 _FIELDS = {
-    "good": ("sentence_good", "good", "grammatical"),
-    "bad": ("sentence_bad", "bad", "ungrammatical"),
+    "good": ("sentence_good", "good", "grammatical", "correct"),
+    "bad": ("sentence_bad", "bad", "ungrammatical", "incorrect"),
     "sentence": ("sentence", "text"),
     "label": ("label", "acceptable", "acceptability"),
     "category": ("category", "linguistics_term", "source"),
@@ -93,6 +93,8 @@ def _table(lines: list[Line]) -> Iterator[tuple[Line, dict[str, str]]]:
     sample = lines[:50]
     # Sentences have commas too, so the delimiter is the one that divides the most lines alike.
     delimiter = "\t" if any("\t" in line.text for line in sample) else max(",;", key=_fits(sample))
+    is_prose = not (".csv" in lines[0].file.lower() or any(line.text[0] == '"' for line in sample))
+    delimiter = "\t" if is_prose else delimiter
     first = next((cells for line in lines if any(cells := _cells(line, delimiter))), [""])
     while not first[-1] and len(first) > 1:
         first.pop()
@@ -111,13 +113,15 @@ def _columns(line: Line, cells: list[str]) -> Sequence[str]:
     is_label = [cell.lower() in _LABELS for cell in cells]
     if len(cells) == len(_COLA) and is_label[1]:
         return _COLA
-    if len(cells) == 2 and any(is_label):
+    if len(cells) == 2 and any(is_label) and " " in "".join(cells):
         return ("label", "sentence") if is_label[0] else ("sentence", "label")
-    if len(cells) in (2, 3) and not any(is_label):
+    # A number is an id, and single words are a header that we do not know.
+    is_pair = not (any(is_label) or cells[0].isdigit()) and " " in "".join(cells)
+    if len(cells) in (2, 3) and is_pair:
         return ("good", "bad", "category")[: len(cells)]
     raise line.error(
-        f"the line has {len(cells)} column(s). Give a good and a bad sentence with a tab between "
-        "them, or CoLA's four columns, or name the columns in a header"
+        f"it is unclear what the line's {len(cells)} column(s) hold. Give a good and a bad "
+        "sentence with a tab between them, or CoLA's four columns, or name the columns in a header"
     )
 
 

@@ -92,5 +92,8 @@ def _json_line(line: Line) -> tuple[str | int, list[Hypothesis]]:
 def _json_hypothesis(line: Line, given: Any) -> Hypothesis:
     fields = given if isinstance(given, dict) else {"text": given}
     text = next((fields[name] for name in _TEXT_FIELDS if name in fields), None)
+    numbers = [name for name, value in fields.items() if isinstance(value, float)]
+    if "score" not in fields and (others := [name for name in numbers if name != FEATURE]):
+        raise line.error(f"the hypothesis has {others[0]} but no score. Name its first pass so")
     score = line.real(fields.get("score", 0), "the score")
     return Hypothesis(line.sentence(text, "the field text", True), score)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from treelm_core.errors import TreelmError
 from treelm_core.tasks.exercise_file import LM, MACHINE, MACHINE_EXAMPLE, ExerciseFile, question_id
 
-_BLANK = re.compile(r"_{3,}")
+BLANK = re.compile(r"_{3,}")
 _BRACKETED = re.compile(r"\[([^\[\]]*)\]")
 _HUMAN_QUESTION = re.compile(r"(\d+)\)\s*(.*)")
 _HUMAN_OPTION = re.compile(r"([a-zA-Z])\)\s*(.*)")
@@ -57,7 +57,7 @@ def read_questions(path: str, encoding: str | None = None) -> list[Question]:
 def _with_blank(
     file: ExerciseFile, id: str, line: int, text: str, words: list[tuple[str, str]]
 ) -> Question:
-    pieces = _BLANK.split(text)
+    pieces = BLANK.split(text)
     if len(pieces) != 2:
         raise file.error(line, f"the question has {len(pieces) - 1} blanks. Mark one, as _____")
     return Question(id, line, [Option(letter, word, word.join(pieces)) for letter, word in words])

@@ -57,8 +57,8 @@ def _in_order(path: str, lines: list[Line], ids: Sequence[str | int]) -> list[Li
     numbers = [id for id in ids if isinstance(id, int) and 0 <= id < len(lines)]
     while len(lines) > len(ids) and not lines[-1].text.strip():
         lines = lines[:-1]
-    # Lists that are numbered from 1 have just one reference each, and so go by their order.
-    if len(numbers) == len(ids) and max(numbers) < len(lines):
+    # Lists that are numbered from 1, or anew in each file, go by their order.
+    if len(set(numbers)) == len(ids) and max(numbers) < len(lines):
         return [lines[number] for number in numbers]
     if len(lines) != len(ids):
         raise TreelmError(

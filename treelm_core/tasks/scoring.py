@@ -84,7 +84,7 @@ def perplexity(engine: Engine, batches: Iterable[Sentences], source: str) -> Ite
     """Unknown words and the end of each sentence count, as in KenLM."""
     engine.require_probabilities()
     log10, sentences, tokens, oov, unparsed = 0.0, 0, 0, 0, 0
-    for batch in _all_readable(batches):
+    for batch in all_readable(batches):
         results = engine.score(batch.trees)
         log10 += float(results.scores.totals.sum())
         sentences += len(batch.trees)
@@ -104,7 +104,7 @@ def perplexity(engine: Engine, batches: Iterable[Sentences], source: str) -> Ite
     }
 
 
-def _all_readable(batches: Iterable[Sentences]) -> Iterator[Sentences]:
+def all_readable(batches: Iterable[Sentences]) -> Iterator[Sentences]:
     for batch in batches:
         if batch.rejects:
             raise unreadable(batch.rejects[0])

@@ -4,6 +4,7 @@ TEMPORAL_PHRASE = "NP-TMP"
 
 PUNCTUATION = frozenset({".", ",", ":", "``", "''", "-LRB-", "-RRB-", "HYPH", "NFP", "PUNCT"})
 NOUNS = frozenset({"NN", "NNS", "NNP", "NNPS", "NOUN", "PROPN"})
+NAMES = frozenset({"NNP", "NNPS", "PROPN"})
 ADJECTIVES = frozenset({"JJ", "JJR", "JJS", "ADJ"})
 SUPERLATIVES = frozenset({"JJS", "RBS"})
 ADVERBS = frozenset({"RB", "RBR", "RBS", "ADV"})

@@ -40,6 +40,11 @@ def check_url(url: str) -> None:
     require_extra(_EXTRAS[scheme], f"Reaching {url}")
 
 
+def _split(url: str) -> tuple[str, str]:
+    bucket, _, name = url.partition("://")[2].partition("/")
+    return bucket, name
+
+
 @contextmanager
 def _translated(url: str) -> Iterator[None]:
     try:
@@ -76,16 +81,18 @@ class Store:
 
     def check_access(self, url: str) -> None:
         """Beam would try a wrong endpoint or missing credentials again for hours."""
-        if url.startswith("s3"):
-            bucket, _, prefix = url.removeprefix("s3://").partition("/")
-            try:
-                s3 = self._client(url).client.client
-                s3.list_objects_v2(Bucket=bucket, Prefix=prefix, MaxKeys=1)
-            except Exception as error:
-                raise TreelmError(
-                    f"{url} cannot be reached: {str(error).rstrip('.')}. "
-                    "Check the bucket, the endpoint and the credentials."
-                ) from None
+        bucket, prefix = _split(url)
+        try:
+            client = self._client(url).client
+            if url.startswith("s3"):
+                client.client.list_objects_v2(Bucket=bucket, Prefix=prefix, MaxKeys=1)
+            else:
+                list(client.list_blobs(bucket, prefix=prefix, max_results=1, retry=None))
+        except Exception as error:
+            raise TreelmError(
+                f"{url} cannot be reached: {str(error).rstrip('.')}. "
+                "Check the bucket, the endpoint and the credentials."
+            ) from None
 
     def open(self, url: str) -> BinaryIO:
         with _translated(url):
@@ -111,6 +118,13 @@ class Store:
 
     def objects(self, prefix: str) -> list[Object]:
         with _translated(prefix):
+            if prefix.startswith("gs"):
+                # Beam's own listing shifts the times by the local daylight saving.
+                bucket, start = _split(prefix)
+                blobs = self._client(prefix).client.list_blobs(bucket, prefix=start)
+                return [
+                    Object(f"gs://{bucket}/{b.name}", b.size, b.updated.timestamp()) for b in blobs
+                ]
             listed = self._client(prefix).list_files(prefix, with_metadata=True)
             return [Object(url, *facts) for url, facts in listed]
 
@@ -123,9 +137,9 @@ class Store:
             with _translated(urls[0]):
                 client = self._client(urls[0])
                 batch = client.delete_files if urls[0].startswith("s3") else client.delete_batch
-                for _, error in batch(urls):
-                    if isinstance(error, Exception):
-                        raise error
+                for url, error in batch(urls):
+                    if error:
+                        raise StorageError(f"{url} cannot be deleted: {error}")
 
 
 class _Download(io.RawIOBase):

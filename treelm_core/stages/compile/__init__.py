@@ -37,5 +37,6 @@ def rounds(job: CompileJob) -> list[Round[CompileJob]]:
                 result.append(Round(f"quantise{what}", tasks, partial(choose_codes, chains)))
             tasks, tables = partial(plan, pack_part, chains), partial(plan_tables, chains)
             result.append(Round(f"estimate{what}", tasks, partial(keep_layouts, chains)))
-            result.append(Round(f"join{what}", tables, keep_tables, spent=("segments",)))
+            spent = tuple(f"segments/{chain.name}" for chain in chains)
+            result.append(Round(f"join{what}", tables, keep_tables, spent))
     return result

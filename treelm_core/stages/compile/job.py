@@ -17,7 +17,7 @@ from treelm_core.estimation.partitions import (
     Estimator,
     borders_and_splitters,
 )
-from treelm_core.estimation.smoothing import SMOOTHINGS, Smoothing
+from treelm_core.estimation.smoothing import SMOOTHINGS, Smoothing, Unsmoothed
 from treelm_core.models.kind import Chain
 from treelm_core.models.lexicon import Lexicon
 from treelm_core.reader.files import Files, open_lexicon
@@ -55,9 +55,8 @@ class CompileJob(ModelJob):
     packed: dict[str, list[Packed]] = field(default_factory=dict)
     tables: Files = field(default_factory=dict)
 
-    @property
-    def smoothing(self) -> Smoothing:
-        return SMOOTHINGS[self.settings.smoothing]
+    def smoothing(self, chain: Chain) -> Smoothing:
+        return Unsmoothed() if chain.holds_counts else SMOOTHINGS[self.settings.smoothing]
 
     @property
     def folder(self) -> Folder:
@@ -74,9 +73,9 @@ class CompileJob(ModelJob):
         return Shape(sizes, self.codebooks.get(chain.name))
 
     def estimator(self, chain: Chain) -> Estimator:
-        fallback = list(self.smoothing.fallback)
+        fallback = list(self.smoothing(chain).fallback)
         discounts = [fallback if d is None else d for d in self.discounts[chain.name]]
-        return Estimator(self.smoothing, discounts, self.settings.thresholds(len(discounts)))
+        return Estimator(self.smoothing(chain), discounts, self.settings.thresholds(len(discounts)))
 
     def partitioning(self, chain: Chain) -> tuple[list[Part], list[Key]]:
         stored = self.counts["chains"][chain.name]

@@ -15,16 +15,22 @@ from treelm_core.estimation.partitions import (
     Share,
     logarithm,
 )
-from treelm_core.models.kind import Chain
+from treelm_core.models.kind import SAMPLES, Chain
 from treelm_core.stages.compile.job import CompileJob, Packed, Part, by_chain, load, share_name
 from treelm_core.stages.rounds import Task, require_files
 from treelm_core.storage.folder import Facts
 from treelm_core.storage.manifest import write_manifest
+from treelm_core.symbols.strings import Strings
 from treelm_core.tables.quantisation import Histogram, Values, codebooks, histograms
 from treelm_core.tables.segments import pack_segment
 from treelm_core.tables.table import Table, write_table
+from treelm_core.trees.batch import TreeBatch
 
 _OUTCOMES_AT_ONCE = 50_000
+
+
+def _tables(job: CompileJob) -> dict[str, Table]:
+    return {name: Table.open(job.folder.mapped(facts)) for name, facts in job.tables.items()}
 
 
 def _lowest(job: CompileJob, chain: Chain, outcomes: Ids) -> Floats:
@@ -32,7 +38,7 @@ def _lowest(job: CompileJob, chain: Chain, outcomes: Ids) -> Floats:
     if not chain.has_base:
         return load(job.work / "unigrams", chain.name)[0][outcomes]
     lexicon = job.lexicon()
-    tables = {name: Table.open(job.folder.mapped(t)) for name, t in job.tables.items()}
+    tables = _tables(job)
     names = lexicon.alphabets[chain.outcome.alphabet].names_of
     pieces = np.array_split(outcomes, 1 + len(outcomes) // _OUTCOMES_AT_ONCE)
     return 10 ** np.concatenate([job.kind.base(names(ids), lexicon, tables) for ids in pieces])
@@ -74,7 +80,7 @@ def pack_part(job: CompileJob, part: Part) -> Packed:
     levels = _estimate(job, part)
     pieces, layouts = pack_segment(levels, job.shape(part.chain))
     if pieces:
-        with (job.work / "segments").create(part.name) as file:
+        with (job.work / "segments" / part.chain.name).create(part.name) as file:
             file.writelines(piece.data for piece in pieces)
     return layouts, [len(entries) for _, entries in _own(part, levels)]
 
@@ -97,13 +103,13 @@ def _join(
 ) -> tuple[str, Facts]:
     def pieces(part: Part) -> Iterator[Bytes]:
         if chain.context:
-            with (job.work / "segments").open(part.name) as file:
+            with (job.work / "segments" / part.chain.name).open(part.name) as file:
                 while piece := file.read(1 << 23):
                     yield np.frombuffer(piece, np.uint8)
 
     unigrams = logarithm(load(job.work / "unigrams", chain.name)[0])
     segments = ((pieces(part), layouts) for part, (layouts, _) in zip(parts, packed, strict=True))
-    shape, unseen = job.shape(chain), math.log10(job.smoothing.unseen_backoff)
+    shape, unseen = job.shape(chain), math.log10(job.smoothing(chain).unseen_backoff)
     facts = job.folder.store(
         f"{chain.name}.table",
         lambda file: write_table(file, shape, segments, splitters, unigrams, unseen),
@@ -126,14 +132,22 @@ def keep_tables(job: CompileJob, tables: list[tuple[str, Facts]]) -> CompileJob:
 
 
 def _publish(job: CompileJob) -> None:
-    for facts in job.counts["alphabets"].values():
+    alphabets = {name: f for name, f in job.counts["alphabets"].items() if name != SAMPLES}
+    for facts in alphabets.values():
         job.output.counts(job.name).copy(facts["file"], job.folder)
     require_files(job.folder, {facts["file"] for facts in job.tables.values()})
     fields = {
         "key": job.key,
         "settings": vars(job.settings),
         "corpus": job.counts["corpus"],
-        "alphabets": job.counts["alphabets"],
+        "alphabets": alphabets,
         "tables": {chain.name: job.tables[chain.name] for chain in job.kind.chains},
     }
+    if job.kind.samples_wanted:
+        lexicon = job.lexicon()
+        samples = (
+            lexicon.alphabets[SAMPLES].names if SAMPLES in lexicon.alphabets else Strings.of([])
+        )
+        fields["learnt"] = job.kind.learn(TreeBatch.of_lines(samples, False), lexicon, _tables(job))
+    job.output.check_claim()
     write_manifest(job.folder, "model", fields)

@@ -18,7 +18,7 @@ _PARTS_ADDED_AT_ONCE = 32
 
 
 def survey_part(job: CompileJob, part: Part) -> Counts:
-    tallies, shares = survey(job.read(part), part.borders, job.smoothing)
+    tallies, shares = survey(job.read(part), part.borders, job.smoothing(part.chain))
     for context, share in shares.items():
         save(job.work / "shares", share_name(part.name, context), *vars(share).values())
     return tallies
@@ -61,7 +61,7 @@ def _add_up(job: CompileJob, parts: list[Part]) -> tuple[str, Counts, str]:
         save(job.work / "wholes", share_name(chain.name, context), *vars(whole).values())
         tallies[len(context)] += tally(whole.adjusted)
         sources[context[:-1]].append(below := share_name(f"{chain.name}-below", context))
-        save(shares, below, *vars(whole.backed_off(job.smoothing)).values())
+        save(shares, below, *vars(whole.backed_off(job.smoothing(chain))).values())
     save(shares, name := f"{parts[0].name}-onward", *vars(_total(job, chain, sources[()])).values())
     return chain.name, tallies, name
 
@@ -73,7 +73,7 @@ def settle(job: CompileJob, sums: list[tuple[str, Counts, str]]) -> CompileJob:
         whole = _total(job, chain, [name for _, name in own])
         tallies = job.tallies[chain.name] + np.sum([found for found, _ in own], axis=0)
         tallies[0] += tally(whole.adjusted)
-        discounts = [job.smoothing.discounts(level) for level in tallies]
+        discounts = [job.smoothing(chain).discounts(level) for level in tallies]
         job = replace(job, discounts={**job.discounts, chain.name: discounts})
         unknown = job.lexicon().id_of(chain.outcome.alphabet, UNKNOWN)
         unseen = slice(1, None) if chain.is_open else unknown

@@ -9,7 +9,7 @@ from functools import partial
 from treelm_core.models.lexicon import WORDS
 from treelm_core.stages.count.job import CountJob
 from treelm_core.stages.count.numbering import plan_alphabets, write_alphabets
-from treelm_core.stages.count.parts import is_whole, plan_parts, publish, sweep
+from treelm_core.stages.count.parts import clear, is_whole, plan_parts, publish, sweep
 from treelm_core.stages.count.spilling import (
     extract_events,
     extract_symbols,
@@ -18,7 +18,7 @@ from treelm_core.stages.count.spilling import (
 )
 from treelm_core.stages.rounds import Round
 
-__all__ = ["CountJob", "is_whole", "rounds", "sweep"]
+__all__ = ["CountJob", "clear", "is_whole", "rounds", "sweep"]
 
 
 def rounds(job: CountJob) -> list[Round[CountJob]]:

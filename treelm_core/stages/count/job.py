@@ -31,11 +31,7 @@ class CountJob(ModelJob):
 
     @property
     def batch_tokens(self) -> int:
-        # A tree model holds all of its chains' events, and the trees, at once.
-        width = sum(len(chain.slots) for chain in self.kind.chains)
-        return self.budget.batch_rows(
-            max(width // 2, self.kind.order, 4), self.parsed["corpus"]["tokens"]
-        )
+        return self.budget.batch_rows(self.kind.counting_width, self.parsed["corpus"]["tokens"])
 
     @property
     def batches(self) -> list[Batch]:

@@ -12,13 +12,17 @@ from treelm_core.stages.rounds import Task, require_files
 from treelm_core.storage.folder import Folder
 from treelm_core.storage.manifest import Manifest, write_manifest
 
+_OURS = r"part-\d+-[0-9a-f]{12}\.parquet|.*-[0-9a-f]{12}\.symbols"
+
 
 def plan_parts(job: CountJob) -> list[Task]:
     tasks: list[Task] = []
     for chain in job.kind.chains:
-        runs = job.streams[chain.name]
+        runs = job.streams.get(chain.name, [])
         rows = job.rows(runs, len(chain.slots))
-        for number, merge in enumerate(plan_merges(runs, rows)):
+        # A chain may have no events, as when no sentence has two content words.
+        merges = plan_merges(runs, rows) or [Merge((), None, len(chain.slots), [])]
+        for number, merge in enumerate(merges):
             tasks.append(partial(_write_part, job.for_task(), chain, merge, rows, number))
     return tasks
 
@@ -27,7 +31,7 @@ def _write_part(
     job: CountJob, chain: Chain, merge: Merge, rows: int, number: int
 ) -> tuple[str, dict[str, Any]] | None:
     tuples = read_merge(job.work, merge, rows)
-    if not len(tuples):
+    if not len(tuples) and (merge.low or merge.high):
         return None
     checksum, alphabets = tuples.checksum(), job.lexicon().alphabets
     name = f"part-{number:05}-{job.key[:4]}{checksum:08x}.parquet"
@@ -38,8 +42,8 @@ def _write_part(
         "rows": len(tuples),
         "checksum": checksum,
         "events": int(tuples.counts.sum()),
-        "first": tuples.rows[0, :-1].tolist(),
-        "last": tuples.rows[-1, :-1].tolist(),
+        "first": tuples.rows[:1, :-1].ravel().tolist(),
+        "last": tuples.rows[-1:, :-1].ravel().tolist(),
     }
 
 
@@ -53,6 +57,7 @@ def publish(job: CountJob, parts: list[tuple[str, dict[str, Any]] | None]) -> Co
     }
     for folder, names in _stored_names(job.folder, fields).items():
         require_files(folder, names)
+    job.output.check_claim()
     write_manifest(job.folder, "counts", fields)
     return replace(job, streams={})
 
@@ -69,4 +74,10 @@ def is_whole(folder: Folder, counts: Manifest) -> bool:
 
 def sweep(folder: Folder, counts: Manifest) -> None:
     for place, names in _stored_names(folder, counts).items():
-        place.sweep(r"part-.*\.parquet|.*\.symbols", names)
+        place.sweep(_OURS, names)
+
+
+def clear(folder: Folder) -> None:
+    """Make room for other counts. Whatever else the folder holds stays."""
+    for place in (folder, *(folder / name for name in folder.names() if "." not in name)):
+        place.sweep(_OURS, ())

@@ -10,12 +10,15 @@ import numpy as np
 
 from treelm_core.counting.runs import Merge, Run, plan_merges, read_merge, write_run
 from treelm_core.counting.tuples import Tuples
+from treelm_core.models.kind import SAMPLES
 from treelm_core.models.lexicon import RecordingLexicon
 from treelm_core.stages.count.job import SYMBOL_WIDTH, CountJob, grouped
 from treelm_core.stages.parsed import Batch, read_batch
 from treelm_core.stages.rounds import Round, Task
 from treelm_core.storage.folder import Folder
 from treelm_core.symbols.column import Column
+from treelm_core.symbols.words import spell
+from treelm_core.trees.batch import TreeBatch
 
 T = TypeVar("T")
 Extract = Callable[[CountJob, Batch], Iterator[tuple[str, Tuples]]]
@@ -30,6 +33,15 @@ def extract_words(job: CountJob, batch: Batch) -> Iterator[tuple[str, Tuples]]:
     for trees in read_batch(job.output.parsed, batch, words_only=not job.kind.needs_trees):
         for alphabet, column in job.kind.survey(trees).items():
             yield alphabet, _symbol_tuples(column)
+        if job.kind.samples_wanted:
+            yield SAMPLES, _symbol_tuples(_samples(job, trees))
+
+
+def _samples(job: CountJob, trees: TreeBatch) -> Column:
+    """Whole sentences, chosen by their hashes so that the shards do not matter."""
+    texts = Column(trees.words.codes, spell(trees.words.values, False)).joined(trees.offsets)
+    one_in = max(1, job.parsed["corpus"]["sentences"] // job.kind.samples_wanted)
+    return texts.take((texts.values.hashes() % np.uint64(one_in) == 0)[texts.codes])
 
 
 def extract_symbols(job: CountJob, batch: Batch) -> Iterator[tuple[str, Tuples]]:
@@ -43,7 +55,7 @@ def extract_symbols(job: CountJob, batch: Batch) -> Iterator[tuple[str, Tuples]]
 def extract_events(job: CountJob, batch: Batch) -> Iterator[tuple[str, Tuples]]:
     lexicon = job.lexicon()
     for trees in read_batch(job.output.parsed, batch, words_only=not job.kind.needs_trees):
-        for chain, events in job.kind.events(trees, lexicon.words(trees.words), lexicon).items():
+        for chain, events in job.kind.counted(trees, lexicon.words(trees.words), lexicon):
             yield chain, Tuples(events.rows(), np.ones(len(events.outcome), np.int64))
 
 
@@ -70,19 +82,31 @@ def _plan_extraction(folder: str, extract: Extract, job: CountJob) -> list[Task]
     return [partial(spill, job.file_name(folder, n), batch) for n, batch in enumerate(planned)]
 
 
-def _spill(job: CountJob, extract: Extract, block: int, name: str, batch: Batch) -> dict[str, Run]:
+def _spill(
+    job: CountJob, extract: Extract, block: int, name: str, batch: Batch
+) -> list[tuple[str, Run]]:
+    """A run for each stream, or several if the batch has far more events than most."""
+    runs: list[tuple[str, Run]] = []
     parts: dict[str, list[Tuples]] = {}
+
+    def flush() -> None:
+        for stream in list(parts):
+            tuples = Tuples.merge(parts.pop(stream))
+            runs.append((stream, write_run(job.work, f"{name}-{len(runs)}", tuples, block)))
+
+    held = 0
     for stream, tuples in extract(job, batch):
         parts.setdefault(stream, []).append(tuples)
-    return {
-        stream: write_run(job.work, f"{name}-{stream}", Tuples.merge(parts.pop(stream)), block)
-        for stream in list(parts)
-    }
+        held += tuples.rows.nbytes + tuples.counts.nbytes
+        if held > job.budget.spill_bytes:
+            flush()
+            held = 0
+    flush()
+    return runs
 
 
-def _keep_runs(job: CountJob, spills: list[dict[str, Run]]) -> CountJob:
-    runs = grouped([item for spill in spills for item in spill.items() if item[1]])
-    return replace(job, streams=runs)
+def _keep_runs(job: CountJob, spills: list[list[tuple[str, Run]]]) -> CountJob:
+    return replace(job, streams=grouped([item for spill in spills for item in spill if item[1]]))
 
 
 def _plan_premerges(folder: str, size: int, job: CountJob) -> list[Task]:

@@ -8,12 +8,13 @@ from typing import Any
 
 from treelm_core.corpus.decoding import text_files
 from treelm_core.corpus.passages import Passage, cut, detect
+from treelm_core.errors import TreelmError
 from treelm_core.parsing.choice import choose_parser
 from treelm_core.parsing.sentences import needs_spacy
 from treelm_core.stages.parse.job import ParseJob, is_stored
 from treelm_core.stages.parse.packs import Pack
 from treelm_core.stages.rounds import Task
-from treelm_core.storage.manifest import fingerprint
+from treelm_core.storage.manifest import MANIFEST, fingerprint
 
 _SHARD_WITHOUT_SPACY = 1 << 22
 _parser_of = cache(choose_parser)
@@ -90,6 +91,15 @@ class _Shards:
 def keep_cuts(job: ParseJob, results: list[tuple[dict[str, Any], Missing]]) -> ParseJob:
     cuts = (found for found, _ in results)
     packs = [pack if pack.cut else replace(pack, cut=next(cuts)) for pack in job.packs]
+    parsers = {
+        pack.cut["parser"]["digest"]: pack.cut["parser"] for pack in packs if pack.cut["parser"]
+    }
+    if len(parsers) > 1:
+        names = " and ".join(parser["identity"] for parser in parsers.values())
+        raise TreelmError(
+            f"the corpus would mix the trees of {names}. Give the workers the earlier parser, or "
+            f"delete {job.output.parsed / MANIFEST} to parse everything with the new one."
+        )
     sizes = {name: size for _, missing in results for name, size in missing.items()}
     # The largest go first, so that no worker is left alone with one at the end.
     return replace(job, packs=packs, missing=sorted(sizes, key=lambda name: -sizes[name]))

@@ -117,6 +117,7 @@ def publish(job: ParseJob, parsed_now: list[Summary]) -> ParseJob:
         "newly_parsed": len(parsed_now),
         "packs": [pack.as_json() for pack in job.packs],
     }
+    job.output.check_claim()
     write_manifest(folder, "parsed", {"corpus": corpus, "shards": shards, **details})
     return job
 
