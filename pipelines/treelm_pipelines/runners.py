@@ -18,7 +18,7 @@ from treelm_pipelines.failures import explained
 from treelm_pipelines.graph import add_steps
 from treelm_pipelines.options import Options
 from treelm_pipelines.quiet import quiet_beam
-from treelm_pipelines.workers import open_pool, own_errors
+from treelm_pipelines.workers import open_pool, raise_failure
 
 _THREADS_PER_WORKER = 4
 """Beam deals tasks out once. With spare threads, whichever process is free takes the next."""
@@ -52,9 +52,8 @@ def _pipeline(flags: Sequence[str], steps: Sequence[Step], pool: str | None) -> 
 
 
 def _run_locally(flags: list[str], pool: str, title: str, steps: Sequence[Step]) -> None:
-    pipeline = _pipeline(flags, steps, pool)
-    with own_errors(pool):
-        pipeline.run().wait_until_finish()
+    _pipeline(flags, steps, pool).run().wait_until_finish()
+    raise_failure(pool)
 
 
 def cluster_pipeline(options: Options, title: str, steps: Sequence[Step]) -> beam.Pipeline:

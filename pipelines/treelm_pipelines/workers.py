@@ -5,9 +5,7 @@ import signal
 import threading
 import time
 import uuid
-from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Future
 from contextlib import contextmanager
 
 from treelm_core.errors import WorkerError
@@ -27,7 +25,6 @@ _REUSED_MEMORY = {
 }
 # loky would take a worker that has loaded the parser for one that leaks, and restart it.
 _ENVIRONMENT = {**_ONE_THREAD, **_REUSED_MEMORY, "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
-_SECONDS_TO_SETTLE = 2
 
 
 class Host:
@@ -46,7 +43,11 @@ class Host:
 
 
 class Pool(Host):
-    """Beam's local threads share one interpreter, so they hand their tasks to processes."""
+    """Beam's local threads share one interpreter, so they hand their tasks to processes.
+
+    After a failure the rest of the graph does nothing, and ends at once. Beam never sees the
+    error: it would wrap it beyond recognition, and its other threads would log theirs late.
+    """
 
     def __init__(self, size: int, progress: Progress) -> None:
         import loky
@@ -56,55 +57,47 @@ class Pool(Host):
         self._executor = loky.ProcessPoolExecutor(
             size, initializer=_follow_driver, initargs=(os.getpid(),), env=_ENVIRONMENT
         )
-        self._futures: deque[Future[None]] = deque(maxlen=size)
-        self._free = threading.Semaphore(size)
+        self._free, self._failing = threading.Semaphore(size), threading.Lock()
 
     def plan(self, step: Step) -> list[Task]:
-        try:
-            tasks = step.plan()
-        except Exception as error:
-            self.fail(error)
-            raise
-        self.progress.begin(step.round.title, len(tasks))
-        return tasks
+        with self._caught():
+            if not self.failure:
+                tasks = step.plan()
+                self.progress.begin(step.round.title, len(tasks))
+                return tasks
+        return []
 
     def run(self, step: Step, task: Task) -> None:
-        from loky.process_executor import BrokenProcessPool
-
         # Nothing waits in the pool's own queue, so a failure stops the work that is left.
-        with self._free:
-            try:
-                if not self.failure:
-                    self._futures.append(future := self._executor.submit(task))
-                    future.result()
-                    return
-            except BrokenProcessPool:
-                self.fail(
-                    WorkerError(
-                        "a worker process died, perhaps for lack of memory. Lower --memory or "
-                        "--workers and run the same command again: finished work is kept."
-                    )
-                )
-            except Exception as error:
-                self.fail(error)
-        raise RuntimeError("the build has failed")
+        with self._free, self._caught():
+            if not self.failure:
+                self._executor.submit(task).result()
 
     def advance(self) -> None:
-        self.progress.advance()
+        if not self.failure:
+            self.progress.advance()
 
-    def fail(self, error: BaseException) -> None:
-        self.failure = self.failure or error
+    def stop(self, cause: BaseException) -> None:
+        with self._failing:
+            if not self.failure:
+                self.failure = cause
+                self._executor.shutdown(kill_workers=True)
 
-    def _is_busy(self) -> bool:
-        return not all(future.running() or future.done() for future in list(self._futures))
+    @contextmanager
+    def _caught(self) -> Iterator[None]:
+        from loky.process_executor import BrokenProcessPool
 
-    def close(self) -> None:
-        self.fail(RuntimeError("the pool is closed"))
-        # loky's own thread crashes, with a traceback, if a task is still on its way to a worker.
-        deadline = time.monotonic() + _SECONDS_TO_SETTLE
-        while self._is_busy() and time.monotonic() < deadline:
-            time.sleep(0.01)
-        self._executor.shutdown(kill_workers=True)
+        try:
+            yield
+        except BrokenProcessPool:
+            self.stop(
+                WorkerError(
+                    "a worker process died, perhaps for lack of memory. Lower --memory or "
+                    "--workers and run the same command again: finished work is kept."
+                )
+            )
+        except Exception as error:
+            self.stop(error)
 
 
 _pools: dict[str, Pool] = {}
@@ -122,19 +115,13 @@ def open_pool(size: int, progress: Progress) -> Iterator[str]:
     try:
         yield key
     finally:
-        pool.close()
-        del _pools[key]
+        # After Ctrl-C, Beam's threads may still ask for the pool, so it stays under its key.
+        pool.stop(RuntimeError("the pool is closed"))
 
 
-@contextmanager
-def own_errors(key: str) -> Iterator[None]:
-    """Raise what a task raised, which Beam wraps beyond recognition."""
-    try:
-        yield
-    except Exception:
-        if failure := _pools[key].failure:
-            raise failure from failure.__cause__
-        raise
+def raise_failure(key: str) -> None:
+    if failure := _pools[key].failure:
+        raise failure from failure.__cause__
 
 
 def _follow_driver(driver: int) -> None:
