@@ -21,8 +21,8 @@ cdef dict FAULTS = {
 
 
 def scan(bytes text):
-    """Return offsets, words, tags, relations, heads, each sentence's line, and the faults."""
-    cdef Interner words = Interner(), tags = Interner(), relations = Interner()
+    """Return offsets, words, tags, relations, lemmas, heads, each sentence's line, and faults."""
+    cdef Interner words = Interner(), tags = Interner(), relations = Interner(), lemmas = Interner()
     cdef vector[int64_t] offsets = [0], lines
     cdef vector[int32_t] heads, scratch
     cdef Span rest = span_of_bytes(text), line, probe
@@ -53,6 +53,7 @@ def scan(bytes text):
                 words.add(fields[FORM])
                 tags.add(fields[UPOS] if is_blank(fields[XPOS]) else fields[XPOS])
                 relations.add(fields[DEPREL])
+                lemmas.add(fields[LEMMA])
                 heads.push_back(whole_number(fields[HEAD]))
         elif first >= 0:
             reason = FAULTS.get(fault_of(heads.data() + offsets.back(), size, scratch))
@@ -62,6 +63,7 @@ def scan(bytes text):
                 words.codes.resize(offsets.back())
                 tags.codes.resize(offsets.back())
                 relations.codes.resize(offsets.back())
+                lemmas.codes.resize(offsets.back())
             elif size:
                 offsets.push_back(heads.size())
                 lines.push_back(first)
@@ -71,6 +73,7 @@ def scan(bytes text):
         words.finish(),
         tags.finish(),
         relations.finish(),
+        lemmas.finish(),
         copy_out(heads.data(), heads.size(), np.int32),
         copy_out(lines.data(), lines.size(), np.int64),
         faults,

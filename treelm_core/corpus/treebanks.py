@@ -16,11 +16,12 @@ _ESCAPE = re.compile("|".join(map(re.escape, _ESCAPES)))
 
 
 def read_conllu(text: str) -> tuple[TreeBatch, Offsets, Numbered]:
-    offsets, words, tags, relations, heads, lines, faults = conllu.scan(text.encode())
+    offsets, words, tags, relations, lemmas, heads, lines, faults = conllu.scan(text.encode())
     parse = Dependencies(
         Column(*tags).renamed(_one_word), Column(*relations).renamed(_one_word), heads
     )
-    return TreeBatch(offsets, Column(*words), parse), lines, faults
+    trees = TreeBatch(offsets, Column(*words), parse)
+    return trees.with_lemmas(Column(*lemmas).renamed(_one_word)), lines, faults
 
 
 def read_penn(text: str) -> tuple[TreeBatch, Offsets, Numbered]:

@@ -1,6 +1,7 @@
 """spaCy's Docs and Spans as batches of trees. Nothing here needs to import spaCy."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from treelm_core.symbols.strings import Strings
 from treelm_core.trees.batch import Dependencies, TreeBatch
 
 Doc = Any
-_ATTRIBUTES = ["ORTH", "TAG", "POS", "DEP", "HEAD", "SENT_START", "IS_SPACE"]
+_ATTRIBUTES = ["ORTH", "TAG", "POS", "DEP", "LEMMA", "HEAD", "SENT_START", "IS_SPACE"]
 
 
 def is_doc(sentence: object) -> bool:
@@ -30,7 +31,7 @@ def trees_of(docs: Sequence[Doc], parsed: bool, split: bool = False) -> tuple[Tr
     The docs share one vocabulary. White space is no word: what depends on it moves up.
     """
     rows = np.concatenate([np.empty((0, len(_ATTRIBUTES)), np.uint64), *map(_attributes, docs)])
-    orth, tag, pos, dep, head, starts_sentence, is_space = rows.T
+    orth, tag, pos, dep, lemma, head, starts_sentence, is_space = rows.T
     offsets = offsets_of(np.array([len(doc) for doc in docs], np.int64))
     origins = np.arange(len(docs), dtype=np.int32)
     if split:
@@ -54,7 +55,8 @@ def trees_of(docs: Sequence[Doc], parsed: bool, split: bool = False) -> tuple[Tr
     heads = np.where(parents < 0, 0, renumbered[parents] - first_words + 1).astype(np.int32)
     tags = _column(np.where(tag != 0, tag, pos)[kept], strings)
     parse = Dependencies(tags, _column(dep[kept], strings), heads[kept])
-    return TreeBatch(renumbered[offsets], words, parse), origins
+    trees = TreeBatch(renumbered[offsets], words, parse)
+    return trees.with_lemmas(_column(lemma[kept], strings)) if lemma.any() else trees, origins
 
 
 def with_one_root(trees: TreeBatch) -> TreeBatch:
@@ -69,7 +71,7 @@ def with_one_root(trees: TreeBatch) -> TreeBatch:
     heads = parse.heads.copy()
     heads[roots[further]] = (firsts - trees.offsets[sentences] + 1)[further]
     relations = parse.relations.replaced(roots[further], Column.of(["dep"]))
-    return TreeBatch(trees.offsets, trees.words, Dependencies(parse.tags, relations, heads))
+    return replace(trees, parse=replace(parse, relations=relations, heads=heads))
 
 
 def _attributes(doc: Doc) -> NDArray[np.uint64]:

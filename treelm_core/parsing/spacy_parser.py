@@ -4,23 +4,27 @@ import functools
 import re
 import threading
 import unicodedata
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import spacy
+from spacy.parts_of_speech import IDS as UNIVERSAL_TAGS
 from spacy.tokens import Doc as SpacyDoc
 from thinc.api import NumpyOps
 
 from treelm_core.arrays import Codes
 from treelm_core.errors import TreelmError
 from treelm_core.parsing.docs import Doc, trees_of, with_one_root
+from treelm_core.symbols.column import Column
 from treelm_core.symbols.words import straighten
 from treelm_core.trees.batch import TreeBatch
 
 _UNNEEDED = [
-    *("attribute_ruler", "lemmatizer", "trainable_lemmatizer", "senter"),
-    *("ner", "entity_ruler", "entity_linker", "spancat", "textcat", "textcat_multilabel"),
+    *("senter", "ner", "entity_ruler", "entity_linker"),
+    *("spancat", "textcat", "textcat_multilabel"),
 ]
 _BATCH_TOKENS = 4_000
 _MAX_NEW_STRINGS = 400_000
@@ -43,6 +47,7 @@ class Parser:
                 f"the parser {self._name} cannot be loaded: {error}. Install it again."
             ) from None
         self._nlp.max_length = 1 << 30
+        self._lemmatiser = _Lemmatiser(self._nlp)
         self._known_strings = len(self._nlp.vocab.strings)
         # NumPy's BLAS is much faster than the one that thinc brings, and gives the same parses.
         ops = NumpyOps(use_blis=False)
@@ -74,7 +79,7 @@ class Parser:
                 batches.append(with_one_root(trees))
                 origins.append(paragraph + done)
                 done += len(parsed)
-            return TreeBatch.concatenate(batches), np.concatenate(origins)
+            return self._lemmatiser(TreeBatch.concatenate(batches)), np.concatenate(origins)
 
     def parse_sentences(
         self, sentences: TreeBatch, texts: Sequence[str] | None = None
@@ -87,7 +92,7 @@ class Parser:
                 map(self._one_sentence, words, texts or map(_untokenise, words))
             )
             batches = [with_one_root(trees_of(docs, parsed=True)[0]) for docs in parsed]
-            return replace(TreeBatch.concatenate(batches), words=sentences.words)
+            return replace(self._lemmatiser(TreeBatch.concatenate(batches)), words=sentences.words)
 
     def _one_sentence(self, words: list[str], text: str) -> Doc:
         # The tagger was trained on what the tokeniser adds: spacing, and "not" for "n't".
@@ -108,6 +113,41 @@ class Parser:
                 yield list(self._nlp.pipe(batch, batch_size=len(batch)))
                 batch, tokens = [], 0
         yield list(self._nlp.pipe(batch, batch_size=len(batch) + 1))
+
+
+class _Lemmatiser:
+    """Takes a pipeline's rules out of it, and runs them once for each word and tag.
+
+    On every token they would cost a third as much as the parse. A trained lemmatiser stays in.
+    """
+
+    def __init__(self, nlp: Any) -> None:
+        self._vocab = nlp.vocab
+        self._known: dict[str, str] = {}
+        self._rules = [
+            nlp.remove_pipe(name)[1]
+            for name in nlp.pipe_names
+            if nlp.get_pipe_meta(name).factory in ("attribute_ruler", "lemmatizer")
+        ]
+        if not any(hasattr(rule, "lemmatize") for rule in self._rules):
+            self._rules = []
+
+    def __call__(self, trees: TreeBatch) -> TreeBatch:
+        if not self._rules:
+            return trees
+        tagged = Column.zipped([trees.words, trees.dependencies.tags], "\n")
+        new = [key for key in tagged.values.tolist() if key not in self._known]
+        # A full stop after each word keeps the rules from looking at its neighbours.
+        rows = [row for key in new for row in (key.rsplit("\n", 1), (".", "."))]
+        doc = SpacyDoc(self._vocab, [word for word, _ in rows], tags=[tag for _, tag in rows])
+        for token in doc:
+            # Some pipelines have only the universal tags.
+            token.pos = UNIVERSAL_TAGS.get(token.tag_, 0)
+        with warnings.catch_warnings(action="ignore"):
+            for rule in self._rules:
+                doc = rule(doc)
+        self._known |= {key: doc[2 * i].lemma_ or "_" for i, key in enumerate(new)}
+        return trees.with_lemmas(tagged.renamed(self._known.__getitem__))
 
 
 def _tidy(text: str) -> str:

@@ -1,7 +1,7 @@
 """A batch of sentences in columns, with as much of their syntax as is known."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ class Dependencies:
     tags: Column
     relations: Column
     heads: Codes
+    lemmas: Column | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,9 @@ class TreeBatch:
                 Column.concatenate([part.tags for part in parses]),
                 Column.concatenate([part.relations for part in parses]),
                 np.concatenate([part.heads for part in parses]),
+                Column.concatenate([batch.lemmas for batch in batches])
+                if any(part.lemmas is not None for part in parses)
+                else None,
             )
         if treebanks:
             brackets = Brackets(
@@ -90,6 +94,18 @@ class TreeBatch:
         assert self.parse is not None, "these sentences were not parsed"
         return self.parse
 
+    @property
+    def lemmas(self) -> Column:
+        """Where the parse gives none, the words in lower case stand in."""
+        lemmas = self.dependencies.lemmas
+        return self.words.renamed(str.lower) if lemmas is None else lemmas
+
+    def with_lemmas(self, lemmas: Column) -> "TreeBatch":
+        """Take in the lemmas that a parse gives. `_` stands for none."""
+        if (missing := lemmas.among({"_"})).any():
+            lemmas = lemmas.replaced(missing, self.words.take(missing).renamed(str.lower))
+        return replace(self, parse=replace(self.dependencies, lemmas=lemmas))
+
     @cached_property
     def parents(self) -> Codes:
         """The position in the batch of each word's head, or -1 for ROOT."""
@@ -106,7 +122,8 @@ class TreeBatch:
         parse, brackets = self.parse, self.brackets
         if parse:
             tags, relations = parse.tags.take(rows), parse.relations.take(rows)
-            parse = Dependencies(tags, relations, parse.heads[rows])
+            lemmas = None if parse.lemmas is None else parse.lemmas.take(rows)
+            parse = Dependencies(tags, relations, parse.heads[rows], lemmas)
         if brackets:
             nodes, node_offsets = members(brackets.offsets, sentences)
             brackets = Brackets(node_offsets, brackets.labels.take(nodes), brackets.depths[nodes])

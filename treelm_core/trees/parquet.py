@@ -16,7 +16,9 @@ from treelm_core.symbols.column import Column
 from treelm_core.trees.batch import Brackets, Dependencies, TreeBatch
 from treelm_core.trees.structure import first_fault
 
-_TEXT_COLUMNS = [f"{name}.list.element" for name in ("words", "tags", "relations", "labels")]
+_TEXT_COLUMNS = [
+    f"{name}.list.element" for name in ("words", "tags", "relations", "lemmas", "labels")
+]
 
 
 def write_trees(file: BinaryIO, trees: TreeBatch) -> None:
@@ -25,6 +27,8 @@ def write_trees(file: BinaryIO, trees: TreeBatch) -> None:
         columns["tags"] = _lists(trees.offsets, column_to_arrow(parse.tags))
         columns["relations"] = _lists(trees.offsets, column_to_arrow(parse.relations))
         columns["heads"] = _lists(trees.offsets, pa.array(parse.heads))
+        if parse.lemmas is not None:
+            columns["lemmas"] = _lists(trees.offsets, column_to_arrow(parse.lemmas))
     if brackets := trees.brackets:
         columns["labels"] = _lists(brackets.offsets, column_to_arrow(brackets.labels))
         columns["depths"] = _lists(brackets.offsets, pa.array(brackets.depths))
@@ -83,7 +87,8 @@ def read_trees(file: BinaryIO, words_only: bool = False) -> TreeBatch:
         heads = table["heads"].flatten().to_numpy()
         if first_fault(offsets, heads) >= 0:
             raise ValueError("the heads of a sentence form no tree")
-        parse = Dependencies(_text(table["tags"]), _text(table["relations"]), heads)
+        lemmas = _text(table["lemmas"]) if "lemmas" in table else None
+        parse = Dependencies(_text(table["tags"]), _text(table["relations"]), heads, lemmas)
     if "labels" in table:
         depths = table["depths"].flatten().to_numpy()
         brackets = Brackets(_offsets(table["labels"]), _text(table["labels"]), depths)
