@@ -49,15 +49,15 @@ class Automata:
         arcs = [(number(s), c, w, number((s[0], c))) for (s, c), w in self.arcs.items()]
         starts = np.array([*(number((p, "none")) for p in (ROOT, *PHRASES)), -1, -1])
         columns = (tuple(map(np.array, table)) for table in (states, zip(*arcs, strict=True)))
-        return Grammar(ROOT, self.unaries > 0, starts, *columns)
+        return Grammar(self.unaries > 0, starts, *columns)
 
     def parsed(self, length, count, pruning=UNPRUNED):
         words = self.words[:length]
         offsets = np.cumsum([0, *map(len, words)])
         tags = np.array([tag for word in words for tag in word], np.int32)
         weights = np.array([w for word in words for w in word.values()], np.float32)
-        log10, bounds, labels, parents = parse(
-            self.grammar(), offsets, tags, weights, count, *pruning
+        log10, bounds, labels, parents, _ = parse(
+            self.grammar(), offsets, tags, weights, count, *pruning, ROOT
         )
 
         def tree(node, stop):
@@ -136,4 +136,4 @@ def test_pruning_only_leaves_trees_out(pruning):
 def test_a_grammar_that_points_outside_itself_is_refused(starts, backoff, child, target):
     states, arcs = ([0], [-1.0], [backoff], [0.0]), ([0], [child], [-1.0], [target])
     with pytest.raises(ValueError, match="do not fit"):
-        Grammar(0, True, np.array(starts), (*map(np.array, states),), (*map(np.array, arcs),))
+        Grammar(True, np.array(starts), (*map(np.array, states),), (*map(np.array, arcs),))

@@ -9,7 +9,9 @@ from treelm._cli import options
 from treelm._cli.terminal import cell, print_fields, print_heading, print_json, print_rows
 from treelm._model import open_engine
 from treelm_core.models.mixing import MIXTURE
+from treelm_core.models.structures import FEATURES
 from treelm_core.reader.files import check_files
+from treelm_core.tasks.fragments import ORDERS, RELATIONS, Search, search
 
 
 @click.command()
@@ -38,12 +40,14 @@ def info(model: str, as_json: bool, verify: bool, vocabulary: bool) -> None:
 
 def _for_people(facts: dict[str, Any]) -> dict[str, object]:
     settings, chains = facts.pop("settings"), facts.pop("chains")
+    learnt = facts.pop("learnt", {})
     parts, weights = facts.pop("parts", {}), settings.pop("weights", {})
     fields: dict[str, object] = {k: f"{v:,}" if type(v) is int else v for k, v in facts.items()}
     chosen = {
         key: value for key, value in settings.items() if value not in (None, []) and key != "kind"
     }
     fields["settings"] = ", ".join(f"{key} {cell(value)}" for key, value in chosen.items())
+    fields |= {f"learnt {name}": value for name, value in learnt.items()}
     for name, part in parts.items():
         fields[f"part {name}"] = f"{part['kind']}, weight {cell(weights[name])}"
     for name, chain in chains.items():
@@ -102,4 +106,37 @@ def export(model: str, output: str, chain: str | None) -> None:
         click.echo(f"wrote {path}", err=True)
 
 
-COMMANDS = (info, next_, export)
+@click.command()
+@options.model
+@click.option("--word", "words", metavar="WORD", multiple=True, help="It has this word.")
+@click.option("--lemma", "lemmas", metavar="LEMMA", multiple=True, help="It has this lemma.")
+@click.option("--tag", "tags", metavar="TAG", multiple=True, help="It has this tag.")
+@click.option("--head", metavar="LEMMA", help="Its first word has this lemma.")
+@click.option("--size", type=click.IntRange(0), help="It has so many words.")
+@click.option("--relation", type=click.Choice(RELATIONS), help="Its words are related so.")
+@click.option(
+    "--abstraction", type=click.Choice(list(FEATURES)), help="Its last word is described so."
+)
+@click.option("--by", type=click.Choice(ORDERS), default=ORDERS[0], show_default=True)
+@click.option("--top", type=click.IntRange(1), default=Search.top, show_default=True)
+@options.as_json
+def fragments(model: str, as_json: bool, **wanted: Any) -> None:
+    """Search the structures of a hindle model, or the subtrees of a dop or ml-dop model.
+
+    \b
+    treelm fragments out/models/hindle --head put --relation depends --by preference
+    treelm fragments out/models/hindle --word rock --size 4
+    treelm fragments out/models/dop --word play --tag VP
+    """
+    found = search(open_engine(model), Search(**wanted))
+    if not found:
+        click.echo("No fragment fits. Rarer ones than the threshold are not stored.", err=True)
+    elif as_json:
+        print_json(found)
+    else:
+        columns = [name for name in found[0] if name not in ("size", "steps")]
+        print_heading(*columns)
+        print_rows([item[name] for name in columns] for item in found)
+
+
+COMMANDS = (info, next_, fragments, export)

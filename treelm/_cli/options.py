@@ -9,6 +9,8 @@ import click
 from treelm_core.corpus.decoding import check_encoding
 from treelm_core.corpus.formats import FORMATS
 from treelm_core.estimation.smoothing import SMOOTHINGS
+from treelm_core.models.dop import ABLATIONS
+from treelm_core.models.hindle import BACKOFFS
 from treelm_core.models.registry import DEFAULT_KINDS, EXTENSIONS, KINDS
 from treelm_core.trees.transformations import TRANSFORMATIONS
 
@@ -24,6 +26,11 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
+def is_given(*names: str) -> bool:
+    sources = map(click.get_current_context().get_parameter_source, names)
+    return click.core.ParameterSource.COMMANDLINE in sources
+
+
 def _flag(*names: str, help: str) -> Decorator:
     return click.option(*names, is_flag=True, default=None, help=help)
 
@@ -35,8 +42,16 @@ def _counts(context: click.Context, option: click.Parameter, value: str | None) 
         raise click.BadParameter("write counts with commas between them, such as 0,0,1") from None
 
 
-def _unless_empty(context: click.Context, option: click.Parameter, value: tuple[str, ...]) -> Any:
-    return value or None
+def _several(flag: str, help: str) -> Decorator:
+    """A flag to repeat, for the setting that is its plural."""
+    return click.option(
+        flag,
+        flag[2:].replace("-", "_") + "s",
+        metavar="NAME",
+        multiple=True,
+        callback=lambda context, option, values: values or None,
+        help=help,
+    )
 
 
 def _known_encoding(context: click.Context, option: click.Parameter, value: str | None) -> Any:
@@ -90,36 +105,38 @@ reading = together(
     ),
     encoding,
     click.option(
-        "--text-field", metavar="NAME", help="The field of jsonl or parquet.  [default: text]"
+        "--text-field", metavar="NAME", help="The field of jsonl, csv or parquet.  [default: text]"
     ),
     parser,
 )
 _corpus = together(
-    reading, _flag("--strip-gutenberg", help="Leave out Project Gutenberg's headers and footers.")
+    reading,
+    click.option(
+        "--annotation-field",
+        metavar="NAME",
+        help="The field with each record's meaning, for dop. A record is then one sentence.",
+    ),
+    _flag("--strip-gutenberg", help="Leave out Project Gutenberg's headers and footers."),
 )
 _counting = together(
     click.option("--order", type=int, help="Of ngram, and of dep and gap.  [default: 5 and 4]"),
     click.option("--window", type=int, help="The words around a place in gap.  [default: 4]"),
     _flag("--lowercase", help="Fold words to lower case."),
     click.option("--min-count", type=int, help="Rarer words become unknown.  [default: 1]"),
+    _several("--skip-transformation", f"Switch off one of: {', '.join(TRANSFORMATIONS)}."),
+    _several("--extension", f"Add to a treelet, pmi or hindle model: {', '.join(EXTENSIONS)}."),
     click.option(
-        "--skip-transformation",
-        "skip_transformations",
-        metavar="NAME",
-        multiple=True,
-        callback=_unless_empty,
-        help=f"Switch off one of: {', '.join(TRANSFORMATIONS)}.",
+        "--threshold", type=int, help="Drop rarer fragments.  [default: 3 in hindle, 1 in dop]"
     ),
-    click.option(
-        "--extension",
-        "extensions",
-        metavar="NAME",
-        multiple=True,
-        callback=_unless_empty,
-        help=f"Add to a treelet or pmi model one of: {', '.join(EXTENSIONS)}.",
-    ),
+    click.option("--depth", type=int, help="Of the subtrees of dop and ml-dop.  [default: 4]"),
+    _several("--ablation", f"Take from dop or ml-dop one of: {', '.join(ABLATIONS)}."),
 )
 _compiling = together(
+    click.option(
+        "--backoff",
+        type=click.Choice(BACKOFFS),
+        help="What hindle predicts from in an unseen context.  [default: both]",
+    ),
     click.option("--smoothing", type=click.Choice(list(SMOOTHINGS)), help="[default: kn]"),
     click.option(
         "--prune",

@@ -5,4 +5,6 @@ _Encoded = tuple[Codes, Strings]
 
 def scan(
     text: bytes,
-) -> tuple[Offsets, _Encoded, _Encoded, _Encoded, _Encoded, Codes, Offsets, list[tuple[int, str]]]: ...
+) -> tuple[
+    Offsets, _Encoded, _Encoded, _Encoded, _Encoded, Codes, Offsets, list[tuple[int, str]]
+]: ...

@@ -7,11 +7,12 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import cast
 
 from treelm_core.corpus.containers import Stream, unpack
+from treelm_core.corpus.sources import files_under
 from treelm_core.errors import StorageError, TreelmError
 from treelm_core.storage.folder import Folder
 
@@ -159,13 +160,24 @@ def text_files(
 
 
 def text_files_noted(path: str, encoding: str | None = None) -> Iterator[TextFile]:
-    """The same, with a warning after each file that needs one."""
-    for file in text_files(path, encoding):
-        yield file
-        if file.note:
-            log.warning(file.note)
+    """The same or those of a folder, with a warning for each file that needs one."""
+    is_folder = os.path.isdir(path)
+    for each in files_under(path) if is_folder else [path]:
+        for file in text_files(each, encoding):
+            if not (file.is_text or file.is_parquet) and (
+                is_folder or file.name not in (each, STANDARD_INPUT)
+            ):
+                log.warning(f"skipped {file.name}: it is not text.")
+                continue
+            yield file
+            if file.note:
+                log.warning(file.note)
 
 
 def text_blocks(path: str, encoding: str | None = None) -> Iterator[str]:
     """All the text at a path, in whole lines."""
     return (block for file in text_files_noted(path, encoding) for block in file.blocks())
+
+
+def lines_in(blocks: Iterable[str]) -> Iterator[str]:
+    return (line for block in blocks for line in block.split("\n")[:-1])

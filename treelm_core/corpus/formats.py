@@ -6,7 +6,8 @@ from pathlib import PurePath
 
 from treelm_core.corpus.containers import PACKED_SUFFIXES
 
-FORMATS = ("text", "lines", "tokens", "jsonl", "parquet", "conllu", "ptb")
+FORMATS = ("text", "lines", "tokens", "jsonl", "csv", "parquet", "conllu", "ptb")
+RECORDS = ("jsonl", "csv", "parquet")
 TREEBANKS = ("conllu", "ptb")
 SAMPLE_SIZE = 1 << 16
 
@@ -14,6 +15,7 @@ _SUFFIXES = {
     **dict.fromkeys((".conllu", ".conll", ".conllx"), "conllu"),
     **dict.fromkeys((".ptb", ".mrg"), "ptb"),
     **dict.fromkeys((".jsonl", ".ndjson"), "jsonl"),
+    **dict.fromkeys((".csv", ".tsv"), "csv"),
 }
 _COMMENTS = re.compile(r"(?:\s*+(?:#|\*x\*|;;|%%).*\n)*+\s*")
 _CONLL_ROW = re.compile(r"1(?:-\d+)?(?:\t[^\t\n]*){7,}\n")

@@ -1,15 +1,14 @@
 """Cuts files into passages: pieces of text in a known format that hold whole records."""
 
 import itertools
-import json
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from treelm_core.corpus.columns import csv_rows, parquet_rows
 from treelm_core.corpus.decoding import MAX_RECORD, TextFile, too_long
 from treelm_core.corpus.formats import SAMPLE_SIZE, marked_format, plain_format
 from treelm_core.corpus.gutenberg import strip_gutenberg
-from treelm_core.errors import StorageError, TreelmError, require_extra
 
 _LINE_END = re.compile(r"\n")
 _BLANK_LINE = re.compile(r"\n[^\S\n]*\n")
@@ -27,6 +26,11 @@ class Reading:
     strip_gutenberg: bool = False
     wide_spaces: bool = True
     """Tokens are split at all of Unicode's white space, not only at ASCII's."""
+    annotation_field: str | None = None
+
+    @property
+    def fields(self) -> list[str]:
+        return [self.text_field, *filter(None, [self.annotation_field])]
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Passage:
     first_line: int
     format: str
     text: str
-    """Parquet rows are held as JSON Lines."""
+    """The rows of Parquet and CSV are held as JSON Lines."""
 
 
 @dataclass(frozen=True)
@@ -54,15 +58,20 @@ class Reject:
 def detect(file: TextFile, reading: Reading, plain: str | None = None) -> tuple[str, Iterator[str]]:
     """A file's format and its blocks of text. Unmarked text has the format `plain`, if given."""
     if file.is_parquet or reading.format == "parquet":
-        return "parquet", _parquet_rows(file, reading.text_field)
+        return "parquet", parquet_rows(file, reading.fields)
     blocks = strip_gutenberg(file.blocks()) if reading.strip_gutenberg else file.blocks()
-    if reading.format:
-        return reading.format, blocks
+    format = reading.format
+    if not format:
+        format, blocks = _judged(file.name, blocks, plain)
+    return format, csv_rows(file.name, blocks, reading.fields) if format == "csv" else blocks
+
+
+def _judged(name: str, blocks: Iterator[str], plain: str | None) -> tuple[str, Iterator[str]]:
     # A query must not wait for more input than its first line.
     sample, wanted = "", 1 if plain else SAMPLE_SIZE
     while len(sample) < wanted and (block := next(blocks, "")):
         sample += block
-    found = marked_format(file.name, sample) or plain or plain_format(sample)
+    found = marked_format(name, sample) or plain or plain_format(sample)
     return found, itertools.chain([sample], blocks)
 
 
@@ -98,31 +107,3 @@ def _next_cut(text: str, start: int, size: int | None, end: re.Pattern[str], for
                 limit = len(text) if resort is _LINE_END else start + 3 * size
                 found = resort.search(text, start + size, limit)
     return found.end() if found else 0
-
-
-def _parquet_rows(file: TextFile, field: str) -> Iterator[str]:
-    require_extra("build", "Reading Parquet")
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    try:
-        parquet = pq.ParquetFile(file.stream, buffer_size=1 << 20)
-        if field not in parquet.schema_arrow.names:
-            raise no_text_field(file.name, field, parquet.schema_arrow.names)
-        for batch in parquet.iter_batches(1024, columns=[field], use_threads=False):
-            texts = batch.column(0).cast(pa.large_string()).to_pylist()
-            yield "".join(json.dumps({field: text}, ensure_ascii=False) + "\n" for text in texts)
-    except StorageError:
-        raise
-    except (pa.ArrowException, OSError) as error:
-        raise TreelmError(
-            f"{file.name} cannot be read as a Parquet file of texts ({error}). "
-            "Copy it again, or check --format and --text-field."
-        ) from None
-
-
-def no_text_field(place: str, field: str, found: Iterable[str]) -> TreelmError:
-    return TreelmError(
-        f"{place} has no field {field!r}. Its fields are: {', '.join(found)}. "
-        "Name the one that holds the text with --text-field."
-    )

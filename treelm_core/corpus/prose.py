@@ -4,7 +4,8 @@ import json
 import re
 from collections.abc import Iterator
 
-from treelm_core.corpus.passages import Passage, no_text_field
+from treelm_core.corpus.columns import no_field
+from treelm_core.corpus.passages import Passage
 
 MAX_PARAGRAPH = 9_000
 """Longer paragraphs are cut at a sentence's end, so no sentence of prose has too many tokens."""
@@ -54,5 +55,14 @@ def json_texts(passage: Passage, field: str) -> tuple[Numbered, Numbered]:
         else:
             faults.append((line, f"the field {field!r} holds no text"))
     if other_fields and not texts and passage.first_line == 1:
-        raise no_text_field(f"{passage.source}:{other_fields[0] + 1}", field, other_fields[1])
+        raise no_field(f"{passage.source}:{other_fields[0] + 1}", field, other_fields[1])
     return texts, faults
+
+
+def json_annotations(passage: Passage, lines: list[int], field: str) -> list[str]:
+    """Those of the records on these lines. A record may lack one, unless all the first do."""
+    contents = passage.text.split("\n")
+    records = [json.loads(contents[line], strict=False) for line in lines]
+    if records and passage.first_line == 1 and not any(field in record for record in records):
+        raise no_field(f"{passage.source}:{lines[0] + 1}", field, records[0], "annotation")
+    return ["" if record.get(field) is None else str(record[field]) for record in records]

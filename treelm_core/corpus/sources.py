@@ -62,6 +62,13 @@ def find_sources(
     return sorted(found.values()), hidden
 
 
+def files_under(folder: str) -> list[str]:
+    """Those that a query reads, in order."""
+    if not (paths := sorted(filter(os.path.isfile, _walk(folder, os.devnull, [])))):
+        raise TreelmError(f"{folder} holds no files. Check the path.")
+    return paths
+
+
 def _no_match(given: str) -> TreelmError:
     return TreelmError(f"{given}: no such file or folder. Check the path or the pattern.")
 

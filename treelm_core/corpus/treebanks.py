@@ -8,7 +8,7 @@ from treelm_core.corpus.prose import Numbered
 from treelm_core.symbols.column import Column
 from treelm_core.trees.batch import Brackets, Dependencies, TreeBatch
 from treelm_core.trees.head_rules import dependencies_of
-from treelm_core.trees.labels import TEMPORAL_PHRASE
+from treelm_core.trees.labels import TEMPORAL_PHRASE, split_annotation
 
 _ESCAPES = {"-LRB-": "(", "-RRB-": ")", "-LSB-": "[", "-RSB-": "]", "-LCB-": "{", "-RCB-": "}"}
 _ESCAPES |= {"\\/": "/", "\\*": "*"}
@@ -37,7 +37,8 @@ def _one_word(label: str) -> str:
 
 def _category(label: str) -> str:
     """A label without function tags, indices and alternatives. Only NP-TMP is of use to us."""
-    category, *functions = re.split(r"[-=|]", label)
+    syntax, annotation = split_annotation(label)
+    category, *functions = re.split(r"[-=|]", syntax)
     if not category:
         return label
-    return TEMPORAL_PHRASE if category == "NP" and "TMP" in functions else category
+    return (TEMPORAL_PHRASE if category == "NP" and "TMP" in functions else category) + annotation

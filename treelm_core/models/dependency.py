@@ -17,8 +17,8 @@ ARCS = "arcs"
 class Dependency(Kind):
     """P(w | A(w)), where A(w) is the path of up to order − 1 ancestors (eq. 4)."""
 
-    default_order = 4
-    own_settings: ClassVar = frozenset({"order"})
+    defaults: ClassVar = {"order": 4}
+    is_given_trees = True
     generates_length = False
     caveat = (
         "A dependency model gives the probability of the words given their tree, "

@@ -104,6 +104,8 @@ class Draws:
         table = self._tables[chain]
         if context:
             outcomes, log10 = table.own_entries(context)
+            if self._chains[chain].holds_counts:
+                return outcomes, np.cumsum(table.shares(context)[1])
         else:
             log10 = table.distribution([]).astype(np.float32)
             # lmplz writes <s> with the probability 1, though it is never an outcome.

@@ -39,8 +39,7 @@ def vote(positive: Floats, negative: Floats, gamma: float) -> Floats:
 
 
 class Gap(Ngram):
-    default_order = 4
-    own_settings: ClassVar = frozenset({"order", "window"})
+    defaults: ClassVar = {"order": 4, "window": DEFAULT_WINDOW}
     samples_wanted = 10_000
 
     @property

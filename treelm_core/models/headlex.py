@@ -96,7 +96,7 @@ class HeadLexicalised(PhraseKind):
         SIDES: (),
         HEAD_TAGS: (),
     }
-    own_settings: ClassVar = frozenset({"skip_transformations"})
+    defaults: ClassVar = {"skip_transformations": ()}
     tag_chain = TAGS
 
     @property

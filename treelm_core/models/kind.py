@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from treelm_core.arrays import Bytes, Counts, Floats, Ids, Mask, Offsets, group_sums, owners
-from treelm_core.models.lexicon import WORDS, Lexicon, Words
+from treelm_core.models.lexicon import WORDS, Lexicon, RecordingLexicon, Words
 from treelm_core.models.settings import KIND_SETTINGS, Settings
 from treelm_core.symbols.column import Column
 from treelm_core.symbols.reserved import UNKNOWN
@@ -16,6 +16,7 @@ from treelm_core.symbols.strings import Strings
 from treelm_core.symbols.words import spell
 from treelm_core.tables.table import Table
 from treelm_core.trees.batch import TreeBatch
+from treelm_core.trees.phrases import Phrases
 
 SAMPLES = "samples"
 """The alphabet, in the counts alone, whose symbols are the sentences that a kind learns from."""
@@ -44,6 +45,10 @@ class Chain:
     """Its table is not smoothed."""
     is_open: bool = False
     """Any symbol of its alphabet may be an outcome, not only those seen as one and <unk>."""
+    threshold: int = 1
+    """Rarer rows are left out of its counts."""
+    units: int = 1
+    """An expected count is stored as a whole number: so many times itself."""
 
     @property
     def slots(self) -> tuple[Slot, ...]:
@@ -80,21 +85,26 @@ class Scores:
     log10: Floats
     """The share of each of those events in its sentence's total."""
     matched: Bytes
+    phrases: Phrases | None = None
+    """The trees that the words were scored in, for a kind that generates them."""
 
 
 class Kind(ABC):
     needs_trees: ClassVar[bool] = True
-    default_order: ClassVar[int | None] = None
     generates_length: ClassVar[bool] = True
     """It pays for where a sentence ends, so the unigram model in its SLR must too."""
     needs_tags: ClassVar[bool] = False
     has_phrases: ClassVar[bool] = False
-    own_settings: ClassVar[frozenset[str]] = frozenset()
-    """Those of the settings that only some kinds have."""
+    default_parses: ClassVar[int | None] = None
+    """It finds so many parses of its own for a sentence that comes without a tree."""
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    """Of the settings that it has and only some kinds do."""
     extensions: ClassVar[tuple[str, ...]] = ()
     """What a user may add to the model of its paper."""
     samples_wanted: ClassVar[int] = 0
     gives_probabilities: ClassVar[bool] = True
+    is_given_trees: ClassVar[bool] = False
+    """Its probabilities are those of words in a tree that it does not generate."""
     caveat: ClassVar[str | None] = None
     """Why its score is not simply the probability of the sentence."""
     reserved: ClassVar[Reserved]
@@ -104,11 +114,14 @@ class Kind(ABC):
     def takes(cls, setting: str) -> bool:
         if setting == "smoothing":
             return cls.gives_probabilities
-        return setting in cls.own_settings or setting not in KIND_SETTINGS
+        return setting in cls.defaults or setting not in KIND_SETTINGS
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.order = settings.order or self.default_order or 0
+        self.order = settings.order or 0
+
+    def check(self) -> None:  # noqa: B027
+        """Refuse settings that do not go together."""
 
     @property
     @abstractmethod
@@ -124,6 +137,18 @@ class Kind(ABC):
     ) -> Iterator[tuple[str, Events]]:
         """The events to count, in pieces with no more than a few for each word."""
         yield from self.events(trees, words, lexicon).items()
+
+    def symbols(
+        self, trees: TreeBatch, words: Words, lexicon: Lexicon
+    ) -> Iterator[tuple[str, Column]]:
+        """What the alphabets other than the words are made of: by default, what `events` uses."""
+        recording = RecordingLexicon(**vars(lexicon))
+        self.events(trees, words, recording)
+        return ((name, column) for name, columns in recording.seen.items() for column in columns)
+
+    def keeps(self, alphabet: str, symbols: Strings, counts: Counts) -> Mask:
+        """Which of those symbols are common enough."""
+        return np.ones(len(counts), bool)
 
     @property
     def counting_width(self) -> int:

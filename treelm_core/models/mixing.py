@@ -7,7 +7,6 @@ from typing import Any
 
 from treelm_core.errors import TreelmError
 from treelm_core.estimation.smoothing import SMOOTHINGS
-from treelm_core.models.dependency import Dependency
 from treelm_core.models.ngram import Ngram
 from treelm_core.models.registry import KINDS
 from treelm_core.models.settings import Settings
@@ -58,7 +57,7 @@ def why_no_distribution(settings: Settings) -> str | None:
         return "gives no probabilities"
     if smoothing and not smoothing.is_probability:
         return "uses stupid backoff"
-    return "gives probabilities only once it has a tree" if issubclass(kind, Dependency) else None
+    return "gives probabilities only once it has a tree" if kind.is_given_trees else None
 
 
 def goes_word_by_word(parts: Sequence[Settings]) -> bool:

@@ -14,8 +14,7 @@ from treelm_core.trees.batch import TreeBatch
 
 class Ngram(Kind):
     needs_trees = False
-    default_order = 5
-    own_settings: ClassVar = frozenset({"order"})
+    defaults: ClassVar = {"order": 5}
     reserved: ClassVar = {WORDS: (START, END)}
 
     def __init__(self, settings: Settings, bos: bool = True, eos: bool = True) -> None:

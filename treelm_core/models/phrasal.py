@@ -1,6 +1,7 @@
 """What the models of phrase trees have in common."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import ClassVar
 
 from treelm_core.arrays import Counts, Mask, Offsets
@@ -27,7 +28,7 @@ class PhraseKind(Kind):
     """
 
     has_phrases = needs_tags = True
-    own_settings: ClassVar = frozenset({"skip_transformations", "extensions"})
+    defaults: ClassVar = {"skip_transformations": (), "extensions": ()}
     caveat = (
         "Each sentence is scored through one parse, so its probability is a lower bound "
         "and a perplexity an upper bound. --parses sums over more."
@@ -62,7 +63,8 @@ class PhraseKind(Kind):
 
     def score(self, trees: TreeBatch, words: Words, lexicon: Lexicon, tables: Tables) -> Scores:
         phrases = self.transformed(trees, lexicon)
-        return self.score_phrases(phrases, trees.offsets, words, lexicon, tables)
+        scores = self.score_phrases(phrases, trees.offsets, words, lexicon, tables)
+        return replace(scores, phrases=phrases)
 
     def survey(self, trees: TreeBatch) -> dict[str, Column]:
         found = super().survey(trees)

@@ -49,7 +49,7 @@ class Pmi(Kind):
     caveat = "A pmi model's score is a sum of associations between words, not a probability."
     reserved: ClassVar = {WORDS: ()}
     counting_width = 8
-    own_settings: ClassVar = frozenset({"extensions"})
+    defaults: ClassVar = {"extensions": ()}
     extensions = STEMS, SIGNED
 
     @property

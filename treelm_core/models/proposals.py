@@ -22,7 +22,7 @@ from treelm_core.tables.table import Table
 
 MAX_PARSED_TOKENS = 500
 
-_BEAMS = (5.0, 1500), (9.0, 15_000)
+BEAMS = (5.0, 1500), (9.0, 15_000)
 """How far below the best, in log10, and how many. A sentence without a parse gets the next."""
 _TAG_BEAM, _MOST_TAGS = 4.0, 20
 _HISTORY = 3
@@ -44,7 +44,7 @@ class Proposals:
         return Proposals(self.log10[start:stop].copy(), offsets, self.labels[nodes].copy(), parents)
 
 
-def grammar_of(table: Table, root: int, start: int, end: int, has_unaries: bool) -> Grammar:
+def grammar_of(table: Table, start: int, end: int, has_unaries: bool) -> Grammar:
     """A state for each stored context: a label and its last children, the latest first."""
     levels = [table.whole_level(number) for number in range(1, _HISTORY + 2)]
     firsts = offsets_of(np.array([len(contexts) for contexts, _ in levels]))
@@ -81,18 +81,18 @@ def grammar_of(table: Table, root: int, start: int, end: int, has_unaries: bool)
     backoffs = np.concatenate([weights.backoffs for _, weights in levels])
     sources, children, log10, targets = map(np.concatenate, zip(*arcs, strict=True))
     states = labels, stops, np.concatenate(shorter), backoffs
-    return Grammar(root, has_unaries, starts, states, (sources, children, log10, targets))
+    return Grammar(has_unaries, starts, states, (sources, children, log10, targets))
 
 
 class Proposer:
     def __init__(self, kind: PhraseKind, lexicon: Lexicon, tables: Tables) -> None:
-        root, start, end = (lexicon.id_of(LABELS, symbol) for symbol in (ROOT, START, END))
-        self._grammar = grammar_of(tables[CHILDREN], root, start, end, "unary" in kind.skipped)
+        self._root, start, end = (lexicon.id_of(LABELS, symbol) for symbol in (ROOT, START, END))
+        self._grammar = grammar_of(tables[CHILDREN], start, end, "unary" in kind.skipped)
         self._words = tables[kind.tag_chain]
         self._preterminals = self._words.first_symbols()
         self._prior = np.log10(lexicon.alphabets[LABELS].counts[self._preterminals - 1] + 1.0)
         self._tags_of = lru_cache(100_000)(self._find_tags)
-        self.beams = _BEAMS
+        self.beams = BEAMS
 
     def _find_tags(self, word: int) -> tuple[Codes, NDArray[np.float32]]:
         """A word's preterminals, the likeliest first, each with the word's log10 probability."""
@@ -110,7 +110,7 @@ class Proposer:
         offsets = offsets_of(np.array(list(map(len, tags))))
         lexical = offsets, np.concatenate(tags), np.concatenate(weights)
         for beam, width in self.beams:
-            found = Proposals(*parse(self._grammar, *lexical, count, beam, width))
+            found = Proposals(*parse(self._grammar, *lexical, count, beam, width, self._root)[:4])
             if len(found.log10):
                 return found
         return None
@@ -118,6 +118,6 @@ class Proposer:
     def flat(self, words: Ids) -> Proposals:
         """The tree of last resort, which every model can generate: ROOT over the likeliest tags."""
         tags = [np.append(self._tags_of(word)[0], 1)[0] for word in words.tolist()]
-        labels = np.array([self._grammar.root, *tags], np.int32)
+        labels = np.array([self._root, *tags], np.int32)
         parents = np.array([-1, *[0] * len(tags)], np.int32)
         return Proposals(np.array([-np.inf]), np.array([0, len(labels)]), labels, parents)

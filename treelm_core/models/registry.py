@@ -1,8 +1,10 @@
 """The model kinds by name."""
 
 from treelm_core.models.dependency import Dependency, LabelledDependency
+from treelm_core.models.dop import Dop, MlDop
 from treelm_core.models.gap import Gap
 from treelm_core.models.headlex import HeadLexicalised
+from treelm_core.models.hindle import Hindle
 from treelm_core.models.kind import Kind
 from treelm_core.models.ngram import Ngram
 from treelm_core.models.pmi import Pmi
@@ -20,6 +22,9 @@ KINDS: dict[str, type[Kind]] = {
     "headlex": HeadLexicalised,
     "pmi": Pmi,
     "gap": Gap,
+    "hindle": Hindle,
+    "dop": Dop,
+    "ml-dop": MlDop,
 }
 EXTENSIONS = tuple(dict.fromkeys(name for kind in KINDS.values() for name in kind.extensions))
 DEFAULT_KINDS = ("treelet", "dep-labelled", "ngram")

@@ -13,6 +13,10 @@ class Settings:
     skip_transformations: tuple[str, ...] = ()
     extensions: tuple[str, ...] = ()
     window: int | None = None
+    threshold: int | None = None
+    depth: int | None = None
+    ablations: tuple[str, ...] = ()
+    backoff: str | None = None
     smoothing: str = "kn"
     prune: tuple[int, ...] = ()
     quantise: bool = False
@@ -33,5 +37,8 @@ class Settings:
         return [0, *(given[min(level, len(given) - 1)] for level in range(1, levels))]
 
 
-KIND_SETTINGS = ("order", "skip_transformations", "extensions", "window")
-COMPILE_SETTINGS = ("smoothing", "prune", "quantise")
+KIND_SETTINGS = (
+    *("order", "skip_transformations", "extensions", "window"),
+    *("threshold", "depth", "ablations", "backoff"),
+)
+COMPILE_SETTINGS = ("backoff", "smoothing", "prune", "quantise")

@@ -74,7 +74,8 @@ class SumOverParses:
             offsets, np.repeat(sentences, np.array([len(t.log10) for _, t in parts], np.int64))
         )
         phrases = self._phrases([trees for _, trees in parts])
-        return self.kind.score_phrases(phrases, own, words.take(rows), self.lexicon, self.tables)
+        scores = self.kind.score_phrases(phrases, own, words.take(rows), self.lexicon, self.tables)
+        return replace(scores, phrases=phrases)
 
     def _phrases(self, parts: list[Proposals]) -> Phrases:
         firsts, nothing = (
@@ -87,9 +88,6 @@ class SumOverParses:
             for p, at in zip(parts, firsts, strict=False)
         )
         parents = np.concatenate([nothing, *moved]).astype(np.int32)
-        # In preorder, a node's first child comes right after it.
-        is_leaf = (np.append(parents[1:], -1) != np.arange(len(parents))) & (parents >= 0)
         names = Column(labels - np.int32(1), self.lexicon.alphabets[LABELS].names).take(slice(None))
         # The labels say all that a model needs of heads.
-        heads = np.full(len(parents), -1, np.int32)
-        return Phrases(names, parents, heads, np.flatnonzero(is_leaf).astype(np.int32))
+        return Phrases.without_heads(names, parents)

@@ -165,7 +165,7 @@ class TreeletTrans(Treelet):
 class Pcfg(TreeletTrans):
     """A PCFG on the trees as they are."""
 
-    own_settings: ClassVar = frozenset()
+    defaults: ClassVar = {}
 
     @property
     def skipped(self) -> tuple[str, ...]:

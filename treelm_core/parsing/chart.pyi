@@ -12,4 +12,5 @@ def parse(
     count: int,
     beam: float,
     width: int,
-) -> tuple[Floats, Offsets, Codes, Codes]: ...
+    root: int,
+) -> tuple[Floats, Offsets, Codes, Codes, Floats]: ...

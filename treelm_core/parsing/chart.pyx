@@ -39,15 +39,16 @@ cdef struct Wish:
     double forward
 
 
-def parse(Grammar grammar not None, offsets, tags, weights, size_t count, beam, width):
+def parse(Grammar grammar not None, offsets, tags, weights, size_t count, beam, width, root):
     """The best trees over words that may each have some `tags`, as `Forest.best_trees` has them."""
     if not (
         offsets[0] == 0 < offsets[len(offsets) - 1] == len(tags) == len(weights)
         and (np.diff(offsets) >= 0).all()
+        and 0 <= root < grammar.starts.shape[0]
         and 0 <= tags.min() <= tags.max() < grammar.starts.shape[0]
     ):
         raise ValueError("the tags do not fit the grammar")
-    cdef Chart chart = Chart(grammar, offsets, tags, weights, beam, width)
+    cdef Chart chart = Chart(grammar, offsets, tags, weights, beam, width, root)
     cdef int32_t goal
     with nogil:
         goal = chart.fill()
@@ -63,7 +64,7 @@ cdef class Chart:
     cdef const float[::1] tag_weights
     cdef double beam, floor
     cdef size_t width
-    cdef int32_t words
+    cdef int32_t words, root
     cdef vector[Wish] wishes, candidates
     cdef vector[vector[Indexed]] wished_at  # for each position, its wishes sorted by child
     # The rest describes the present position only.
@@ -76,10 +77,10 @@ cdef class Chart:
     cdef int64_t offers
     cdef float best_reach
 
-    def __cinit__(self, Grammar grammar, offsets, tags, weights, double beam, size_t width):
+    def __cinit__(self, Grammar grammar, offsets, tags, weights, beam, width, root):
         self.grammar, self.forest, self.beam, self.width = grammar, Forest(), beam, width
         self.offsets, self.tags, self.tag_weights = offsets, tags, weights
-        self.words = len(offsets) - 1
+        self.words, self.root = len(offsets) - 1, root
         self.wished_at.resize(self.words)
         self.finished.resize(self.words)
         self.offered_by.assign(grammar.starts.shape[0], NONE)
@@ -87,14 +88,14 @@ cdef class Chart:
 
     cdef int32_t fill(self) except -2 nogil:
         """The node of the whole sentence, or NONE."""
-        cdef int32_t word, start = self.grammar.starts[self.grammar.root]
+        cdef int32_t word, start = self.grammar.starts[self.root]
         if start != NONE:
             self.opened.push_back(Open(start, 0, NONE, 0))
         for word in range(self.words):
             self.look_ahead(word)
             self.predict(word)
             self.complete(word)
-        found = self.whole_nodes.find(self.grammar.root)
+        found = self.whole_nodes.find(self.root)
         return NONE if found == self.whole_nodes.end() else dereference(found).second
 
     cdef int look_ahead(self, int32_t word) except -1 nogil:
@@ -221,9 +222,7 @@ cdef class Chart:
     cdef int advance(self, const Wish* wish, int32_t child) except -1 nogil:
         cdef int32_t label = self.grammar.labels[wish.target], start = wish.phrase.start, node
         cdef float stop = self.grammar.stops[wish.target]
-        cdef bint may_stop = (
-            wish.phrase.node != NONE or self.grammar.has_unaries or label == self.grammar.root
-        )
+        cdef bint may_stop = wish.phrase.node != NONE or self.grammar.has_unaries or label == self.root
         cdef uint64_t key = <uint64_t>start << 33 | <uint64_t>may_stop << 32 | wish.target
         if self.open_nodes.count(key):
             node = self.open_nodes[key]

@@ -37,6 +37,8 @@ cdef class Forest:
     cdef vector[Edge] edges
     cdef vector[Ranking*] rankings  # by node, for those that were asked
     cdef deque[Ranking] store
+    cdef vector[int32_t] labels, parents  # of the trees written so far
+    cdef vector[double] own_weights
 
     cdef int32_t add_node(self, int32_t label) except -2 nogil
     cdef int add_edge(self, int32_t node, int32_t left, int32_t right, float weight) except -1 nogil
@@ -44,7 +46,4 @@ cdef class Forest:
     cdef double weight_of(self, int32_t node, int32_t rank) noexcept nogil
     cdef int has_rank(self, int32_t node, size_t rank) except -1 nogil
     cdef int offer(self, Ranking* ranking, int32_t edge, int32_t left, int32_t right) except -1 nogil
-    cdef int write(
-        self, int32_t node, int32_t rank, int32_t parent, vector[int32_t]& labels,
-        vector[int32_t]& parents
-    ) except -1 nogil
+    cdef int write(self, int32_t node, int32_t rank, int32_t parent) except -1 nogil

@@ -30,21 +30,21 @@ cdef class Forest:
         return True
 
     cdef tuple best_trees(self, int32_t goal, size_t count):
-        """The weights, and the offsets of the trees into their labels and parents in preorder."""
+        """The weights, and offsets into the nodes in preorder: labels, parents and own weights."""
         cdef vector[double] weights
         cdef vector[int64_t] offsets = [0]
-        cdef vector[int32_t] labels, parents
         with nogil:
             self.rankings.resize(self.nodes.size())
             while goal != NONE and weights.size() < count and self.has_rank(goal, weights.size()):
-                self.write(goal, weights.size(), NONE, labels, parents)
+                self.write(goal, weights.size(), NONE)
                 weights.push_back(self.weight_of(goal, weights.size()))
-                offsets.push_back(labels.size())
+                offsets.push_back(self.labels.size())
         return (
             copy_out(weights.data(), weights.size(), np.float64),
             copy_out(offsets.data(), offsets.size(), np.int64),
-            copy_out(labels.data(), labels.size(), np.int32),
-            copy_out(parents.data(), parents.size(), np.int32),
+            copy_out(self.labels.data(), self.labels.size(), np.int32),
+            copy_out(self.parents.data(), self.parents.size(), np.int32),
+            copy_out(self.own_weights.data(), self.own_weights.size(), np.float64),
         )
 
     cdef double weight_of(self, int32_t node, int32_t rank) noexcept nogil:
@@ -89,19 +89,18 @@ cdef class Forest:
         ranking.candidates.push_back(Derivation(weight, edge, left, right))
         return 0
 
-    cdef int write(
-        self, int32_t node, int32_t rank, int32_t parent, vector[int32_t]& labels,
-        vector[int32_t]& parents
-    ) except -1 nogil:
+    cdef int write(self, int32_t node, int32_t rank, int32_t parent) except -1 nogil:
         self.has_rank(node, rank)
         cdef Derivation derivation = self.rankings[node].best[rank]
         cdef Edge edge = self.edges[derivation.edge]
         if self.nodes[node].label != NONE:
-            labels.push_back(self.nodes[node].label)
-            parents.push_back(parent)
-            parent = labels.size() - 1
+            self.labels.push_back(self.nodes[node].label)
+            self.parents.push_back(parent)
+            self.own_weights.push_back(0)
+            parent = self.labels.size() - 1
+        self.own_weights[parent] += edge.weight
         if edge.left != NONE:
-            self.write(edge.left, derivation.left, parent, labels, parents)
+            self.write(edge.left, derivation.left, parent)
         if edge.right != NONE:
-            self.write(edge.right, derivation.right, parent, labels, parents)
+            self.write(edge.right, derivation.right, parent)
         return 0

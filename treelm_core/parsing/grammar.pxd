@@ -10,7 +10,6 @@ cdef struct Corner:
 
 @cython.final
 cdef class Grammar:
-    cdef readonly int32_t root
     cdef readonly bint has_unaries
     cdef const int32_t[::1] starts, labels, backoffs, children, targets
     cdef const float[::1] stops, backoff_weights, weights

@@ -7,12 +7,10 @@ from treelm_core.arrays import Indices
 _Weights = NDArray[Any]
 
 class Grammar:
-    root: int
     has_unaries: bool
     """Other labels than the root may have a single child."""
     def __init__(
         self,
-        root: int,
         has_unaries: bool,
         starts: Indices,
         states: tuple[Indices, _Weights, Indices, _Weights],

@@ -20,14 +20,13 @@ def _within(values, low, high):
 
 @cython.final
 cdef class Grammar:
-    def __cinit__(self, int32_t root, bint has_unaries, starts, states, arcs):
+    def __cinit__(self, bint has_unaries, starts, states, arcs):
         """`starts` has a state, or -1, for each label. See the stub for `states` and `arcs`."""
         labels, stops, backoffs, backoff_weights = states
         sources, children, weights, targets = arcs
         size = len(labels)
         if not (
-            0 <= root < len(starts)
-            and {len(column) for column in states} == {size}
+            {len(column) for column in states} == {size}
             and len({len(column) for column in arcs}) == 1
             and all([_within(ids, 0, len(starts)) for ids in (labels, children)])
             and all([_within(ids, 0, size) for ids in (sources, targets)])
@@ -40,7 +39,7 @@ cdef class Grammar:
         weights = np.minimum(weights, _ALMOST_CERTAIN, dtype=np.float32)
         # The bits of negative floats rise as the floats fall.
         order = np.argsort(sources.astype(np.int64) << 32 | weights.view(np.uint32))
-        self.root, self.has_unaries = root, has_unaries
+        self.has_unaries = has_unaries
         self.starts, self.labels, self.backoffs, self.children, self.targets = [
             np.ascontiguousarray(ids, np.int32)
             for ids in (starts, labels, backoffs, children[order], targets[order])

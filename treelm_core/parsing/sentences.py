@@ -1,7 +1,7 @@
 """The sentences of a passage in any format. Building and querying both read through here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,8 +9,10 @@ import numpy as np
 from treelm_core.arrays import Offsets
 from treelm_core.corpus.formats import TREEBANKS
 from treelm_core.corpus.passages import Passage, Reading, Reject
-from treelm_core.corpus.prose import Numbered, json_texts, paragraphs
+from treelm_core.corpus.prose import Numbered, json_annotations, json_texts, paragraphs
 from treelm_core.corpus.treebanks import read_conllu, read_penn
+from treelm_core.symbols.column import Column
+from treelm_core.symbols.strings import Strings
 from treelm_core.symbols.words import lines_of
 from treelm_core.trees.batch import MAX_TOKENS, TreeBatch
 
@@ -28,7 +30,7 @@ class Sentences:
     """The line of the file on which each sentence, or its paragraph, starts."""
     rejects: list[Reject]
     records: Offsets | None = None
-    """The lines of the JSON or Parquet records, each of which may have any number of sentences."""
+    """The lines of the records, each of which may have any number of sentences."""
 
 
 def needs_spacy(format: str, need_trees: bool) -> bool:
@@ -46,34 +48,46 @@ def read_sentences(
 ) -> Sentences:
     """An empty line gives an empty sentence. The `parser` is called only if it is needed."""
     faults: Numbered = []
-    record_lines = None
+    record_lines = texts = annotations = None
     if passage.format in TREEBANKS:
         reader = read_conllu if passage.format == "conllu" else read_penn
         trees, lines, faults = reader(passage.text)
-    elif passage.format in ("tokens", "lines"):
-        texts = lines_of(passage.text.encode())
-        if passage.format == "tokens":
-            trees = TreeBatch.of_lines(texts, reading.wide_spaces)
-        else:
-            trees = parser().tokenise(texts.tolist())
+    elif passage.format == "tokens":
+        trees = TreeBatch.of_lines(lines_of(passage.text.encode()), reading.wide_spaces)
         lines = np.arange(len(trees))
+    elif passage.format == "lines":
+        texts = lines_of(passage.text.encode())
+        trees, lines = parser().tokenise(texts.tolist()), np.arange(len(texts))
+    elif passage.format == "text":
+        trees, lines = _prose(parser(), list(paragraphs(passage.text)))
     else:
-        if passage.format == "text":
-            pieces = list(paragraphs(passage.text))
+        records, faults = json_texts(passage, reading.text_field)
+        lines = np.array([line for line, _ in records], np.int64)
+        if field := reading.annotation_field:
+            texts = Strings.of(text for _, text in records)
+            annotations = Column.of(json_annotations(passage, lines.tolist(), field))
+            trees = parser().tokenise(texts.tolist())
         else:
-            records, faults = json_texts(passage, reading.text_field)
-            record_lines = np.array([line for line, _ in records], np.int64) + passage.first_line
+            record_lines = lines + passage.first_line
             pieces = [(line, piece) for line, text in records for _, piece in paragraphs(text)]
-        trees, origins = parser().parse_prose(piece for _, piece in pieces)
-        lines = np.array([line for line, _ in pieces], np.int64)[origins]
+            trees, lines = _prose(parser(), pieces)
 
-    if (too_long := trees.lengths > MAX_TOKENS).any():
-        faults += [(line, TOO_LONG) for line in lines[too_long].tolist()]
-        trees, lines = trees.take(np.flatnonzero(~too_long)), lines[~too_long]
+    fits = np.flatnonzero(trees.lengths <= MAX_TOKENS)
+    if len(fits) < len(trees):
+        faults += [(line, TOO_LONG) for line in np.delete(lines, fits).tolist()]
+        trees, lines = trees.take(fits), lines[fits]
     if need_trees and not trees.parse:
-        raw = texts.take(lines).tolist() if passage.format == "lines" else None
-        trees = parser().parse_sentences(trees, raw)
+        trees = parser().parse_sentences(
+            trees, None if texts is None else texts.take(fits).tolist()
+        )
+    if annotations is not None:
+        trees = replace(trees, annotations=annotations.take(fits))
     return Sentences(trees, lines + passage.first_line, _rejects(passage, faults), record_lines)
+
+
+def _prose(parser: "Parser", pieces: Numbered) -> tuple[TreeBatch, Offsets]:
+    trees, origins = parser.parse_prose(piece for _, piece in pieces)
+    return trees, np.array([line for line, _ in pieces], np.int64)[origins]
 
 
 def _rejects(passage: Passage, faults: Numbered) -> list[Reject]:

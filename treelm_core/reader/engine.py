@@ -11,6 +11,7 @@ import numpy as np
 from treelm_core.arrays import Counts, Floats, Offsets, group_sums
 from treelm_core.errors import TreelmError, unknown
 from treelm_core.estimation.smoothing import SMOOTHINGS
+from treelm_core.models.derivations import SumOverDerivations
 from treelm_core.models.gap import Gap
 from treelm_core.models.kind import Chain, Kind, Scores
 from treelm_core.models.lexicon import WORDS, Words
@@ -77,25 +78,27 @@ class Engine:
         self.origin = self.folder.path
         """Where a pickle finds it again."""
 
-    @staticmethod
-    def generates_trees(manifest: Manifest) -> bool:
-        kind = KINDS.get(manifest["settings"]["kind"])
-        return bool(kind and kind.has_phrases)
+    @property
+    def is_slow(self) -> bool:
+        """It runs the chart parser on each sentence."""
+        return self._sum is not None
 
-    def _sum_over(self, parses: int) -> SumOverParses:
-        if not isinstance(self.kind, PhraseKind):
+    def _sum_over(self, parses: int) -> SumOverParses | SumOverDerivations:
+        if not self.kind.has_phrases:
             raise TreelmError(
                 f"{self.folder} is a model of the kind {self.settings.kind}, which generates no "
                 "trees, so it has no parses to sum over. Leave out --parses."
             )
         if type(parses) is not int or not 1 <= parses <= MAX_PARSES:
             raise TreelmError(f"parses must be from 1 to {MAX_PARSES:,}, not {parses!r}.")
-        return SumOverParses(self.kind, self.lexicon, self.tables, parses)
+        if isinstance(self.kind, PhraseKind):
+            return SumOverParses(self.kind, self.lexicon, self.tables, parses)
+        return SumOverDerivations(self.lexicon, self.tables, parses)
 
     @property
     def needs_trees(self) -> bool:
         """Sentences must come parsed."""
-        return self.kind.needs_trees and not self.parses
+        return self.kind.needs_trees and not self._sum
 
     @property
     def needs_tags(self) -> bool:
@@ -133,7 +136,8 @@ class Engine:
             self.distance_weights = np.array(manifest["learnt"]["weights"], np.float64).reshape(
                 len(self.kind.pairs)
             )
-        self._sum = None if self.parses is None else self._sum_over(self.parses)
+        parses = self.kind.default_parses if self.parses is None else self.parses
+        self._sum = None if parses is None else self._sum_over(parses)
 
     @property
     def plain_format(self) -> str:
@@ -180,10 +184,11 @@ class Engine:
         return self.tables[self.chain(chain).name]
 
     def score(self, trees: TreeBatch, variant: Kind | None = None) -> Results:
-        if trees.parse and self.needs_trees:
+        takes_trees = trees.parse and self.kind.needs_trees and not self.parses
+        if takes_trees:
             self._warn_of_other_trees(trees)
         words = self.lexicon.words(trees.words)
-        if self._sum:
+        if self._sum and not takes_trees:
             try:
                 scores, parses = self._sum.score(words, trees.offsets)
             except (ValueError, IndexError) as error:
@@ -239,6 +244,7 @@ class Engine:
             "bytes": sum(facts["bytes"] for facts in stored_files(self.manifest)),
             "parser": parser and parser["identity"],
             "settings": dict(self.manifest["settings"]),
+            **({"learnt": self.manifest["learnt"]} if "learnt" in self.manifest else {}),
             "chains": {
                 chain.name: {
                     "outcome": chain.outcome.name,

@@ -11,6 +11,7 @@ from treelm_core.errors import TreelmError
 from treelm_core.models.kind import Chain, Events, Kind, Scores, Slot
 from treelm_core.models.lexicon import WORDS, Lexicon, Words
 from treelm_core.models.mixing import LINEAR, LOG_LINEAR, MIXTURE, Mixing, goes_word_by_word
+from treelm_core.models.registry import KINDS
 from treelm_core.models.settings import Settings
 from treelm_core.reader.engine import Engine, Results
 from treelm_core.reader.files import stored_files
@@ -53,12 +54,14 @@ class Mixture(Engine):
 
     def _open(self, manifest: Manifest) -> None:
         self.manifest, homes = manifest, self._homes or [self.folder.path] * len(manifest["parts"])
-        has_phrases = [Engine.generates_trees(part) for part in manifest["parts"]]
-        if self.parses is not None and not any(has_phrases):
+        kinds = [KINDS.get(part["settings"]["kind"], Kind) for part in manifest["parts"]]
+        if self.parses is not None and not any(kind.has_phrases for kind in kinds):
             raise TreelmError(f"no part of {self.folder} generates trees. Leave out --parses.")
+        # A part that finds its own parses does so even if spaCy has run for another.
+        parses = [k.default_parses if self.parses is None else self.parses for k in kinds]
         self.parts = [
-            Engine(home, self.wanted_parser, self.parses if sums else None, part)
-            for home, part, sums in zip(homes, manifest["parts"], has_phrases, strict=True)
+            Engine(home, self.wanted_parser, own if kind.has_phrases else None, part)
+            for home, part, kind, own in zip(homes, manifest["parts"], kinds, parses, strict=True)
         ]
         self.mixing = Mixing.from_json(manifest["settings"]).checked(self.part_settings)
         # The part that asks most of a sentence says how it is read, and it is parsed once for all.
@@ -101,6 +104,10 @@ class Mixture(Engine):
     @property
     def needs_trees(self) -> bool:
         return self._lead.needs_trees
+
+    @property
+    def is_slow(self) -> bool:
+        return any(part.is_slow for part in self.parts)
 
     @property
     def needs_tags(self) -> bool:

@@ -160,6 +160,10 @@ class Build:
         parts = [part for parts in counts["chains"].values() for part in parts]
         events, rows = (sum(part[field] for part in parts) for field in ("events", "rows"))
         log.info(f"count {name}: {events:,} events, {rows:,} distinct, {took}")
+        if bits := counts.get("learnt", {}).get("cross_entropy"):
+            steps = counts["learnt"]["steps"]
+            change = f"from {bits[0]:.2f} to {bits[steps]:.2f} bits a word"
+            log.info(f"count {name}: {steps} step(s) of EM, {change}")
 
     def compile(self, everything_counted: bool) -> list[str]:
         """Compile the recipe's models or, if it names none, perhaps all that have counts."""
@@ -212,7 +216,7 @@ class Build:
         sweep_model(folder, model)
         entries = sum(sum(table["entries"]) for table in model["tables"].values())
         size = sum(facts["bytes"] for facts in stored_files(model))
-        how = settings.smoothing if KINDS[settings.kind].gives_probabilities else "counts"
+        how = settings.smoothing if KINDS[settings.kind].takes("smoothing") else "counts"
         how += ", pruned" * any(settings.prune) + ", 8-bit" * settings.quantise
         made = f"{entries:,} entries ({how}), {size / 1e6:,.1f} MB in {folder}"
         log.info(f"compile {name}: {made}, {took}")

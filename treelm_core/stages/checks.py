@@ -7,6 +7,8 @@ from treelm_core.corpus.decoding import check_encoding
 from treelm_core.corpus.formats import FORMATS
 from treelm_core.errors import TreelmError, unknown
 from treelm_core.estimation.smoothing import SMOOTHINGS
+from treelm_core.models.dop import ABLATIONS, MAX_DEPTH
+from treelm_core.models.hindle import BACKOFFS
 from treelm_core.models.mixing import METHODS
 from treelm_core.models.registry import EXTENSIONS, KINDS
 from treelm_core.stages.budget import parse_size
@@ -84,6 +86,10 @@ MODEL_CHECKS: dict[str, Check] = {
     "skip_transformations": _some_of(TRANSFORMATIONS, "transformation"),
     "extensions": _some_of(EXTENSIONS, "extension"),
     "window": _one_of((2, 4, 6, 8, 10), "window"),
+    "threshold": _whole(1),
+    "depth": _whole(1, MAX_DEPTH),
+    "ablations": _some_of(ABLATIONS, "ablation"),
+    "backoff": _one_of(BACKOFFS, "backoff"),
     "smoothing": _one_of(list(SMOOTHINGS), "smoothing"),
     "prune": _thresholds,
     "quantise": _FLAG,
@@ -98,6 +104,7 @@ CHECKS: dict[str, Check] = {
     "format": _one_of(FORMATS, "format"),
     "encoding": lambda key, value: check_encoding(_TEXT(key, value)),
     "text_field": _TEXT,
+    "annotation_field": _TEXT,
     "strip_gutenberg": _FLAG,
     "parser": _TEXT,
     "workers": _whole(1),

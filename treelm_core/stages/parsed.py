@@ -31,10 +31,12 @@ def batches(shards: list[dict[str, Any]], tokens: int) -> list[Batch]:
     return result
 
 
-def read_batch(folder: Folder, batch: Batch, words_only: bool = False) -> Iterator[TreeBatch]:
+def read_batch(
+    folder: Folder, batch: Batch, tokens: int = _TOKENS_AT_ONCE, words_only: bool = False
+) -> Iterator[TreeBatch]:
     for name, index, slices in batch:
         with parquet_file(folder, f"{name}.parquet", "Delete it, and build or parse again") as file:
             trees = read_trees(file, words_only)
         if slices > 1:
             trees = trees.take(np.arange(index, len(trees), slices))
-        yield from (trees,) if words_only else trees.slices(_TOKENS_AT_ONCE)
+        yield from (trees,) if words_only else trees.slices(tokens)

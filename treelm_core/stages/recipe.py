@@ -23,7 +23,9 @@ def settings_of(options: Options) -> Settings:
     chosen = {key: value for key, value in options.items() if key in MODEL_CHECKS}
     chosen = {key: value for key, value in chosen.items() if kind.takes(key)}
     chosen["extensions"] = tuple(e for e in chosen.get("extensions", ()) if e in kind.extensions)
-    return Settings(options["kind"], **{"order": kind.default_order, **chosen})
+    settings = Settings(options["kind"], **{**kind.defaults, **chosen})
+    kind(settings).check()
+    return settings
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,13 @@ Tasks and their results are small. Bulk data goes through files. Any part may ru
 once, so what it writes under a name depends on nothing but the job.
 """
 
+import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from treelm_core.models.kind import Kind
 from treelm_core.models.registry import kind_of
@@ -60,3 +64,17 @@ def require_files(folder: Folder, names: set[str]) -> None:
     """A resumed job remembers files that the user may have deleted since."""
     if missing := names.difference(folder.names()):
         raise FileNotFoundError(2, "No such file or directory", str(folder / min(missing)))
+
+
+def save(work: Folder, name: str, *arrays: NDArray[Any]) -> None:
+    with work.create(name) as file:
+        for array in arrays:
+            np.save(file, array, allow_pickle=False)
+
+
+def load(work: Folder, name: str) -> list[NDArray[Any]]:
+    content, arrays = work.read(name), []
+    with io.BytesIO(content) as file:
+        while file.tell() < len(content):
+            arrays.append(np.load(file))
+    return arrays

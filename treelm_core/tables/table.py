@@ -118,6 +118,10 @@ class Table:
         [total] = self.totals([np.array([symbol], np.uint32) for symbol in context])
         return outcomes, np.rint(10 ** log10.astype(np.float64)) / total
 
+    def log10_shares(self, outcomes: Ids, context: Sequence[Ids]) -> Floats:
+        """Likewise for outcomes that are each stored in their own context."""
+        return self.lookup.score(outcomes, context)[0] - self.lookup.backoffs(context)
+
     def first_symbols(self) -> Ids:
         """The symbols that are stored as contexts of level 1."""
         symbols = np.arange(1, self.shape.symbols[0] + 1, dtype=np.uint32)

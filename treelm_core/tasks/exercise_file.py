@@ -1,18 +1,15 @@
 """A file of questions or answers, as numbered lines or as a spreadsheet's table."""
 
-import csv
-import io
-import itertools
 import re
 from collections.abc import Iterator
 
 from treelm_core.corpus.decoding import text_blocks
+from treelm_core.corpus.spreadsheet import find_header, records_of
 from treelm_core.errors import TreelmError
 
 LM = re.compile(r"<s>(.*)</s>")
 MACHINE = re.compile(r"(\d+)([a-zA-Z])\)\s*(.*)")
 MACHINE_EXAMPLE = "1a) The [dog] barked."
-_HEADER_WITHIN = 20
 
 Lines = list[tuple[int, str]]
 """The lines that are not blank, with their numbers."""
@@ -43,29 +40,16 @@ class ExerciseFile:
 
     def table(self, column: str) -> list[tuple[int, dict[str, str]]]:
         """The rows below the first row that names `column`, with a spreadsheet's habits undone."""
-        for (start, line), delimiter in itertools.product(self.lines[:_HEADER_WITHIN], ",;\t|"):
-            rows = self._rows(start, delimiter) if column in line.lower() else iter(())
-            header = [cell.lower().strip("() ") for cell in next(rows, (0, []))[1]]
-            if column in header and len(header) > 1:
-                return [self._record(header, *row) for row in rows if any(row[1])]
-        raise TreelmError(
-            f"{self.path} is in none of the known formats: LM, human, machine, or CSV with a "
-            f"column named {column!r}. Check that the questions and answers are not swapped."
-        )
-
-    def _rows(self, start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-        rest = io.StringIO(self.text.split("\n", start - 1)[-1])
-        reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True)
-        try:
-            for cells in reader:
-                yield start + reader.line_num - 1, [" ".join(cell.split()) for cell in cells]
-        except csv.Error as error:
-            raise self.error(start + reader.line_num - 1, f"{error}. Check its quotes") from None
-
-    def _record(self, header: list[str], line: int, cells: list[str]) -> tuple[int, dict[str, str]]:
-        if any(cells[len(header) :]):
-            raise self.error(line, "the row has more cells than the header. Put quotes around text")
-        return line, dict(itertools.zip_longest(header, cells[: len(header)], fillvalue=""))
+        lines = self.text.split("\n")
+        if not (header := find_header(lines, lambda names: column in names and len(names) > 1)):
+            raise TreelmError(
+                f"{self.path} is in none of the known formats: LM, human, machine, or CSV with a "
+                f"column named {column!r}. Check that the questions and answers are not swapped."
+            )
+        return [
+            (line, {name: " ".join(cell.split()) for name, cell in record.items()})
+            for line, record in records_of(self.path, lines, header)
+        ]
 
 
 def question_id(text: str) -> str:

@@ -1,13 +1,20 @@
 """Sentences that lack a word: lines, perhaps with a blank, or the Billion Word Imputation CSV."""
 
-import csv
 import itertools
 import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from treelm_core.corpus.decoding import text_files_noted
+from treelm_core.corpus.decoding import lines_in, text_files_noted
+from treelm_core.corpus.spreadsheet import (
+    HEADER_WITHIN,
+    Header,
+    as_written,
+    find_header,
+    quoted,
+    records_of,
+)
 from treelm_core.parsing.sentences import TOO_LONG
 from treelm_core.reader.engine import Engine
 from treelm_core.reader.sentences import batches_of
@@ -16,8 +23,6 @@ from treelm_core.tasks.records import Line
 from treelm_core.trees.batch import MAX_TOKENS
 
 CSV_HEADER = 'id,"sentence"'
-_HEADER = re.compile(r'\s*"?id"?\s*([,;\t])\s*"?sentence"?[\s,;]*', re.IGNORECASE)
-_FORMULA = re.compile(r"'*[=+@-]")
 _ATTACHES_LEFT = re.compile(r"[.,;:?!%)\]}]+|n't|'\w+")
 _OPENS = re.compile(r"""[(\[{“‘]$|(?:^| )["']$""")
 _SENTENCES_AT_ONCE = 500
@@ -54,17 +59,11 @@ class Gapped:
         return f"{left.rstrip()}{before_word}{word}{after_word}{right.lstrip()}".strip()
 
     def as_csv(self, sentence: str) -> str:
-        id = _as_text(self.id or "")
-        return f"{id if id.isalnum() else _quoted(id)},{_quoted(_as_text(sentence))}"
+        id = self.id or ""
+        return f"{id if id.isalnum() else quoted(id)},{quoted(sentence)}"
 
 
-def _as_text(cell: str) -> str:
-    """A spreadsheet would run the cell as a formula."""
-    return "'" + cell if _FORMULA.match(cell) else cell
-
-
-def _quoted(cell: str) -> str:
-    return '"' + cell.replace('"', '""') + '"'
+_Row = tuple[Line, str | None, str]
 
 
 def read_gapped(
@@ -72,37 +71,30 @@ def read_gapped(
 ) -> Iterator[list[Gapped]]:
     """As they arrive. An empty line is an empty sentence. The CSV is already split into tokens."""
     for file in text_files_noted(path, encoding):
-        numbers, delimiter = itertools.count(1), None
-        for block in file.blocks():
-            lines = [Line(file.name, next(numbers), text) for text in block.split("\n")[:-1]]
-            if lines[0].number == 1 and (header := _HEADER.fullmatch(lines[0].text)):
-                delimiter, lines = header[1], lines[1:]
-            if delimiter:
-                rows = [_row(line, delimiter) for line in lines if line.text.strip(",; \t")]
-            else:
-                rows = [(line, None, line.text) for line in lines]
-            how = format or ("tokens" if delimiter else engine.plain_format)
-            for start in range(0, len(rows), _SENTENCES_AT_ONCE):
-                yield _tokenised(
-                    engine,
-                    rows[start : start + _SENTENCES_AT_ONCE],
-                    how,
-                    with_blanks and not delimiter,
-                )
+        blocks = file.blocks()
+        first = next(blocks, "")
+        blocks = itertools.chain([first], blocks)
+        top = first.split("\n", HEADER_WITHIN)
+        if header := find_header(top, lambda names: {"id", "sentence"} <= set(names)):
+            rows = _csv_rows(file.name, blocks, header)
+            while some := list(itertools.islice(rows, _SENTENCES_AT_ONCE)):
+                yield _tokenised(engine, some, format or "tokens", with_blanks=False)
+            continue
+        numbers = itertools.count(1)
+        for block in blocks:
+            rows = (
+                (Line(file.name, next(numbers), text), None, text) for text in lines_in([block])
+            )
+            while some := list(itertools.islice(rows, _SENTENCES_AT_ONCE)):
+                yield _tokenised(engine, some, format or engine.plain_format, with_blanks)
 
 
-_Row = tuple[Line, str | None, str]
-
-
-def _row(line: Line, delimiter: str) -> _Row:
-    try:
-        [[id, sentence, *more]] = csv.reader([line.text.strip()], delimiter=delimiter, strict=True)
-        if not any(more):
-            is_guarded = sentence.startswith("'") and _FORMULA.match(sentence)
-            return line, id, sentence[1:] if is_guarded else sentence
-    except (csv.Error, ValueError):
-        pass
-    raise line.error('expected an id and a sentence in quotes, as in 1,"The barked ."')
+def _csv_rows(name: str, blocks: Iterator[str], header: Header) -> Iterator[_Row]:
+    for number, record in records_of(name, lines_in(blocks), header):
+        line = Line(name, number, record["sentence"])
+        if not line.text and not record["id"].isdigit():
+            raise line.error('expected an id and a sentence in quotes, as in 1,"The barked ."')
+        yield line, as_written(record["id"]), as_written(line.text)
 
 
 def _tokenised(engine: Engine, rows: list[_Row], format: str, with_blanks: bool) -> list[Gapped]:

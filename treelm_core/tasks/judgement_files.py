@@ -1,12 +1,18 @@
 """Sentences to judge: pairs as in BLiMP or in two columns, or labelled ones as in CoLA."""
 
-import csv
-import itertools
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from treelm_core.corpus.spreadsheet import (
+    Header,
+    Row,
+    cells_of,
+    column_name,
+    find_header,
+    records_of,
+    rows_of,
+)
 from treelm_core.errors import TreelmError
 from treelm_core.tasks.records import Line, files_of_lines
 
@@ -20,8 +26,6 @@ _FIELDS = {
 }
 _LABELS = {"1": True, "true": True, "1.0": True, "0": False, "false": False, "0.0": False}
 _COLA = ("category", "label", "mark", "sentence")
-_HEADER_WITHIN = 5
-_QUOTED_BY_SPREADSHEET = re.compile(r'"([^"]*(?:""[^"]*)+)"')
 
 
 @dataclass(frozen=True)
@@ -42,15 +46,17 @@ class Case:
 def read_cases(paths: Sequence[str], encoding: str | None = None) -> list[Case]:
     cases = []
     for path in paths:
-        files = map(list, files_of_lines(path, encoding))
-        if not (found := [case for lines in files if lines for case in _cases(lines)]):
+        files = map(list, files_of_lines(path, encoding, blank=True))
+        if not (found := [case for lines in files for case in _cases(lines)]):
             raise TreelmError(f"{path} has no sentences. Check the path.")
         cases += found
     return cases
 
 
 def _cases(lines: list[Line]) -> Iterator[Case]:
-    records = ((line, line.as_json()) for line in lines) if lines[0].is_json else _table(lines)
+    if not (filled := [line for line in lines if line.text.strip()]):
+        return
+    records = ((line, line.as_json()) for line in filled) if filled[0].is_json else _table(lines)
     for line, record in records:
         fields = _known(record)
         groups = [_name(fields.get(field)) for field in ("category", "paradigm")]
@@ -76,7 +82,7 @@ def _name(value: object) -> str | None:
 
 
 def _known(record: dict[str, Any]) -> dict[str, Any]:
-    given = {re.sub(r"[ -]", "_", name.strip().lower()): value for name, value in record.items()}
+    given = {column_name(name): value for name, value in record.items()}
     return {
         field: given[name]
         for field, names in _FIELDS.items()
@@ -86,27 +92,31 @@ def _known(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _table(lines: list[Line]) -> Iterator[tuple[Line, dict[str, str]]]:
-    for at, delimiter in itertools.product(range(min(len(lines), _HEADER_WITHIN)), "\t,;"):
-        named = _known(dict.fromkeys(header := _cells(lines[at], delimiter, lenient=True)))
-        if {"good", "bad"} <= named.keys() or {"sentence", "label"} <= named.keys():
-            return _rows(lines[at + 1 :], delimiter, header)
-    sample = lines[:50]
-    # Sentences have commas too, so the delimiter is the one that divides the most lines alike.
-    delimiter = "\t" if any("\t" in line.text for line in sample) else max(",;", key=_fits(sample))
-    is_prose = not (".csv" in lines[0].file.lower() or any(line.text[0] == '"' for line in sample))
-    delimiter = "\t" if is_prose else delimiter
-    first = next((cells for line in lines if any(cells := _cells(line, delimiter))), [""])
-    while not first[-1] and len(first) > 1:
-        first.pop()
-    return _rows(lines, delimiter, _columns(lines[0], first))
+    texts = [line.text for line in lines]
+    header = find_header(texts, _is_header) or _without_header([t for t in lines if t.text.strip()])
+    return ((lines[n - 1], record) for n, record in records_of(lines[0].file, texts, header))
 
 
-def _fits(lines: list[Line]) -> Any:
-    def count(delimiter: str) -> int:
-        sizes = [len(_cells(line, delimiter, lenient=True)) for line in lines]
+def _is_header(names: list[str]) -> bool:
+    known = _known(dict.fromkeys(names)).keys()
+    return {"good", "bad"} <= known or {"sentence", "label"} <= known
+
+
+def _without_header(lines: list[Line]) -> Header:
+    sample = [line.text for line in lines[:50]]
+
+    def fit(delimiter: str) -> int:
+        """Sentences have commas too, so the delimiter is the one that divides most lines alike."""
+        sizes = [len(cells_of(text, delimiter)) for text in sample]
         return max(sizes.count(size) for size in (2, 3, 4))
 
-    return count
+    is_csv = ".csv" in lines[0].file.lower() or any(text[0] == '"' for text in sample)
+    delimiter = max(",;", key=fit) if is_csv and "\t" not in "".join(sample) else "\t"
+    rows = rows_of(lines[0].file, sample, delimiter, lines[0].number)
+    first = next(rows, Row(0, [""])).cells
+    while not first[-1] and len(first) > 1:
+        first.pop()
+    return Header(0, delimiter, list(_columns(lines[0], first)))
 
 
 def _columns(line: Line, cells: list[str]) -> Sequence[str]:
@@ -123,34 +133,3 @@ def _columns(line: Line, cells: list[str]) -> Sequence[str]:
         f"it is unclear what the line's {len(cells)} column(s) hold. Give a good and a bad "
         "sentence with a tab between them, or CoLA's four columns, or name the columns in a header"
     )
-
-
-def _rows(
-    lines: list[Line], delimiter: str, names: Sequence[str]
-) -> Iterator[tuple[Line, dict[str, str]]]:
-    for line in lines:
-        if any(cells := _cells(line, delimiter)):
-            if any(cells[len(names) :]):
-                raise line.error(f"the line has more than {len(names)} columns. Mend it")
-            yield line, dict(itertools.zip_longest(names, cells[: len(names)], fillvalue=""))
-
-
-def _cells(line: Line, delimiter: str, lenient: bool = False) -> list[str]:
-    if delimiter == "\t":
-        # In CoLA a quote is part of the sentence.
-        cells = (cell.strip() for cell in line.text.split("\t"))
-        return [_unquoted(cell) for cell in cells]
-    try:
-        [row] = csv.reader(
-            [line.text.strip()], delimiter=delimiter, skipinitialspace=True, strict=True
-        )
-    except csv.Error as error:
-        if lenient:
-            return []
-        raise line.error(f"{error}. Check its quotes") from None
-    return [cell.strip() for cell in row]
-
-
-def _unquoted(cell: str) -> str:
-    quoted = _QUOTED_BY_SPREADSHEET.fullmatch(cell)
-    return quoted[1].replace('""', '"') if quoted else cell

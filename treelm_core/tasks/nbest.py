@@ -30,16 +30,22 @@ class NBest:
     id: str | int
     hypotheses: list[Hypothesis]
     lines: list[Line]
+    """A lattice has none, and is written as JSON."""
 
     def with_feature(self, log10: list[float]) -> Iterator[str]:
         """The list's lines with our score added, and all else as it was."""
         scores = iter(log10)
+        if not self.lines:
+            each = (vars(hypothesis) | {FEATURE: next(scores)} for hypothesis in self.hypotheses)
+            yield json.dumps({"id": self.id, "hypotheses": list(each)})
         for line in self.lines:
             if line.is_json:
                 record = line.as_json()
                 if "hypotheses" in record:
-                    each = (h if isinstance(h, dict) else {"text": h} for h in record["hypotheses"])
-                    record["hypotheses"] = [h | {FEATURE: next(scores)} for h in each]
+                    given = (
+                        h if isinstance(h, dict) else {"text": h} for h in record["hypotheses"]
+                    )
+                    record["hypotheses"] = [h | {FEATURE: next(scores)} for h in given]
                 else:
                     record[FEATURE] = next(scores)
                 yield json.dumps(record)
@@ -70,7 +76,7 @@ def read_lists(lines: Iterator[Line]) -> Iterator[NBest]:
 def _moses_line(line: Line) -> tuple[str | int, list[Hypothesis]]:
     fields = [field.strip() for field in line.text.split("|||")]
     if len(fields) < 4 or not fields[0]:
-        raise line.error(f"expected a line like {_MOSES_EXAMPLE!r}, or JSON Lines")
+        raise line.error(f"expected a line like {_MOSES_EXAMPLE!r}, JSON Lines or an HTK lattice")
     text = _ESCAPE.sub(lambda escape: html.unescape(escape[0]), _SEGMENTATION.sub("", fields[1]))
     hypothesis = Hypothesis(
         line.sentence(text, "the line", True), line.real(fields[3], "the total")

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from treelm_core.corpus.decoding import text_files_noted
+from treelm_core.corpus.decoding import lines_in, text_files_noted
 from treelm_core.errors import TreelmError
 from treelm_core.parsing.sentences import TOO_LONG
 from treelm_core.trees.batch import MAX_TOKENS
@@ -54,7 +54,7 @@ def files_of_lines(
 ) -> Iterator[Iterator[Line]]:
     """For each plain file at a path, its lines; the `blank` ones only if asked for."""
     for file in text_files_noted(path, encoding):
-        texts = (text for block in file.blocks() for text in block.split("\n")[:-1])
+        texts = lines_in(file.blocks())
         lines = (Line(file.name, number, text) for number, text in enumerate(texts, 1))
         yield (line for line in lines if blank or line.text.strip())
 

@@ -3,8 +3,6 @@
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from treelm_core.errors import TreelmError
 from treelm_core.tasks.records import Line, lines_at
 
@@ -12,13 +10,21 @@ _ID_LAST = re.compile(r"(.*)\(([^()\s]+)\)")
 
 
 def word_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> int:
-    """The fewest substitutions, insertions and deletions."""
-    words, steps = np.array(reference, object), np.arange(len(reference) + 1)
-    row = steps
-    for number, word in enumerate(hypothesis, 1):
-        row = np.append(number, np.minimum(row[1:] + 1, row[:-1] + (words != word)))
-        row = np.minimum.accumulate(row - steps) + steps
-    return int(row[-1])
+    """The fewest substitutions, insertions and deletions, by Myers's bit vectors.
+
+    A bit for each word of the reference says whether the distance rises or falls there.
+    """
+    places: dict[str, int] = {}
+    for place, word in enumerate(reference):
+        places[word] = places.get(word, 0) | 1 << place
+    rises = every = (1 << len(reference)) - 1
+    falls = 0
+    for word in hypothesis:
+        equal = places.get(word, 0) | falls
+        same = ((equal & rises) + rises ^ rises) | equal
+        more, less = (falls | ~(same | rises)) << 1 | 1, (rises & same) << 1
+        rises, falls = (less | ~(same | more)) & every, more & same & every
+    return len(hypothesis) + rises.bit_count() - falls.bit_count()
 
 
 def read_references(path: str, ids: Sequence[str | int], encoding: str | None) -> list[str]:
@@ -43,14 +49,24 @@ def read_references(path: str, ids: Sequence[str | int], encoding: str | None) -
         if id is None or str(id) in references:
             raise line.error("the reference has no id, or that of another. Give it its own")
         references[str(id)] = line.sentence(text, "the field text", True)
+    names = [name if name in references else _stem(name) for name in names]
     for name in (name for name in names if name not in references):
         raise TreelmError(f"{path} has no reference for {name}. Add it, or leave out that list.")
     return [references[name] for name in names]
 
 
+def _stem(id: str) -> str:
+    """A lattice may name its utterance by the file of its sound."""
+    return re.sub(r".*/|\.(plp|mfcc?|fbk|htk|wav|sph|flac)$", "", id)
+
+
 def _begin_with_ids(lines: list[tuple[str, ...]], ids: Sequence[str | int]) -> bool:
     firsts = {parts[0] for parts in lines}
-    return 2 * len(firsts.intersection(map(str, ids))) > min(len(ids), len(lines)) > 0
+    return (
+        2 * len(firsts & {name for id in ids for name in (str(id), _stem(str(id)))})
+        > min(len(ids), len(lines))
+        > 0
+    )
 
 
 def _in_order(path: str, lines: list[Line], ids: Sequence[str | int]) -> list[Line]:

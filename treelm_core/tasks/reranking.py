@@ -1,5 +1,6 @@
-"""Rescoring n-best lists (Pauls and Klein 2012, section 5.4)."""
+"""Rescoring n-best lists (Pauls and Klein 2012, section 5.4) and lattices (Bod 2000, section 4)."""
 
+import itertools
 import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -7,14 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from treelm_core.arrays import Floats
+from treelm_core.arrays import Counts, Floats
 from treelm_core.errors import TreelmError
 from treelm_core.reader.engine import Engine
-from treelm_core.tasks.nbest import NBest, read_lists
-from treelm_core.tasks.records import files_of_lines
+from treelm_core.tasks.judging import FOLDS
+from treelm_core.tasks.lattices import is_lattice, read_lattices
+from treelm_core.tasks.nbest import Hypothesis, NBest, read_lists
+from treelm_core.tasks.records import Line, files_of_lines
 from treelm_core.tasks.references import word_errors
 from treelm_core.tasks.scoring import Item, score_texts
 
+STRINGS, MAX_STRINGS = 200, 100_000
+_WEIGHTS = np.append(0, 2 ** np.arange(-7, 7.1, 0.25))
+_BONUSES_FOR_A_WEIGHT = np.arange(-4, 12.1, 0.5)
+"""A word costs a language model a few nats, which the bonus may give back."""
 log = logging.getLogger("treelm")
 
 
@@ -29,6 +36,10 @@ class Rescored:
         totals: Floats = np.array(own) + lm_weight * math.log(10) * self.log10
         return totals
 
+    def errors(self, reference: str) -> list[int]:
+        words = reference.split()
+        return [word_errors(words, hypothesis.text.split()) for hypothesis in self.nbest.hypotheses]
+
     def choice(self, lm_weight: float, word_bonus: float) -> Item:
         """Of equals, the earliest wins."""
         totals = self.totals(lm_weight, word_bonus)
@@ -42,11 +53,24 @@ class Rescored:
         }
 
 
-def lists_at(paths: Sequence[str], encoding: str | None) -> Iterator[NBest]:
+def _lists_in(lines: Iterator[Line], strings: int) -> Iterator[NBest]:
+    if not (first := next(lines, None)):
+        return
+    lines = itertools.chain([first], lines)
+    if not is_lattice(first):
+        yield from read_lists(lines)
+        return
+    for id, graph in read_lattices(lines):
+        best = graph.best_strings(strings)
+        yield NBest(id, [Hypothesis(first.sentence(t, "a path", True), s) for t, s in best], [])
+
+
+def lists_at(paths: Sequence[str], encoding: str | None, strings: int = STRINGS) -> Iterator[NBest]:
+    """A lattice gives a list of so many `strings`."""
     for path in paths:
         is_empty = True
         for lines in files_of_lines(path, encoding):
-            for nbest in read_lists(lines):
+            for nbest in _lists_in(lines, strings):
                 is_empty = False
                 yield nbest
         if is_empty:
@@ -59,6 +83,32 @@ def rescore(engine: Engine, lists: Iterable[NBest], format: str) -> Iterator[Res
         yield Rescored(nbest, score_texts(engine, texts, format).log10)
 
 
+def fit_weights(lists: Sequence[Rescored], references: Sequence[str]) -> tuple[Item, list[int]]:
+    """The weight and bonus with the fewest errors; and each list's errors, cross-validated."""
+    if len(lists) < FOLDS:
+        raise TreelmError(f"--fit takes at least {FOLDS} lists. Give more, or --lm-weight.")
+    weights = np.repeat(_WEIGHTS, len(_BONUSES_FOR_A_WEIGHT))
+    bonuses = weights * np.tile(_BONUSES_FOR_A_WEIGHT, len(_WEIGHTS))
+    grid, errors = np.column_stack([np.ones_like(weights), weights, bonuses]), []
+    for each, reference in zip(lists, references, strict=True):
+        first = each.totals(0, 0)
+        features = np.array([first, each.totals(1, 0) - first, each.totals(0, 1) - first])
+        errors.append(np.array(each.errors(reference), np.int32)[np.argmax(grid @ features, 1)])
+    table, folds = np.array(errors), np.arange(len(lists)) % FOLDS
+    best, held_out = _least(table.sum(0)), np.empty(len(lists), np.int64)
+    for fold in range(FOLDS):
+        held_out[folds == fold] = table[folds == fold, _least(table[folds != fold].sum(0))]
+    fitted = {"lm_weight": float(weights[best]), "word_bonus": float(bonuses[best]) + 0.0}
+    return fitted, held_out.tolist()
+
+
+def _least(errors: Counts) -> int:
+    """Of equals, the one with the best neighbours on the grid."""
+    padded = np.pad(errors.reshape(len(_WEIGHTS), -1), 1, "edge")
+    around = np.lib.stride_tricks.sliding_window_view(padded, (3, 3)).sum((2, 3)).ravel()
+    return int(np.lexsort((around, errors))[0])
+
+
 def error_rates(
     lists: Sequence[Rescored], choices: Sequence[Item], references: Sequence[str]
 ) -> tuple[list[Item], Item]:
@@ -67,7 +117,7 @@ def error_rates(
     first_pass = oracle = 0
     for rescored, choice, reference in zip(lists, choices, references, strict=True):
         words = reference.split()
-        errors = [word_errors(words, h.text.split()) for h in rescored.nbest.hypotheses]
+        errors = rescored.errors(reference)
         items.append(choice | {"errors": errors[choice["rank"] - 1], "words": len(words)})
         first_pass += errors[int(np.argmax(rescored.totals(0, 0)))]
         oracle += min(errors)

@@ -30,7 +30,7 @@ def samples(
     """Without end. Those of another length are thrown away, so the rest keep their proportions."""
     engine.require_probabilities("samples")
     for part in engine.parts if isinstance(engine, Mixture) else [engine]:
-        if not isinstance(part.kind, Ngram | PhraseKind):
+        if not (isinstance(part.kind, Ngram) or part.kind.has_phrases):
             raise TreelmError(
                 f"a {part.settings.kind} model generates words for a tree that it is given, not "
                 "sentences. Sample from a treelet or an n-gram model."

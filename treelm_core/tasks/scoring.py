@@ -71,7 +71,7 @@ def score_texts(
     """Sentences in any order. One that stands several times is scored once."""
     repeats = Counter(texts)
     distinct, parts = list(repeats), [np.empty((2, 0))]
-    at_once = _TEXTS_AT_ONCE // 10 if engine.parses else _TEXTS_AT_ONCE
+    at_once = _TEXTS_AT_ONCE // 10 if engine.is_slow else _TEXTS_AT_ONCE
     for start in range(0, len(distinct), at_once):
         [(_, trees)] = batches_of(engine, chunk := distinct[start : start + at_once], format)
         parts.append(np.array(scores_of(engine, trees)))
@@ -99,7 +99,7 @@ def perplexity(engine: Engine, batches: Iterable[Sentences], source: str) -> Ite
         "sentences": sentences,
         "tokens": tokens,
         "oov": oov,
-        **({"unparsed": unparsed} if engine.parses else {}),
+        **({"unparsed": unparsed} if engine.is_slow else {}),
         **({"note": engine.caveat} if engine.caveat else {}),
     }
 

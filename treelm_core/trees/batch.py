@@ -40,6 +40,8 @@ class TreeBatch:
     words: Column
     parse: Dependencies | None = None
     brackets: Brackets | None = None
+    annotations: Column | None = None
+    """What each sentence means, such as its intent. It may be empty."""
 
     @staticmethod
     def of_tokens(sentences: Sequence[Sequence[str]]) -> "TreeBatch":
@@ -76,7 +78,11 @@ class TreeBatch:
                 np.concatenate([part.depths for part in treebanks]),
             )
         offsets = offsets_of(np.concatenate([batch.lengths for batch in batches]))
-        return TreeBatch(offsets, Column.concatenate([b.words for b in batches]), parse, brackets)
+        words, annotations = Column.concatenate([batch.words for batch in batches]), None
+        if any(batch.annotations is not None for batch in batches):
+            each = [b.annotations or Column.repeated("", len(b)) for b in batches]
+            annotations = Column.concatenate(each)
+        return TreeBatch(offsets, words, parse, brackets, annotations)
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -127,7 +133,8 @@ class TreeBatch:
         if brackets:
             nodes, node_offsets = members(brackets.offsets, sentences)
             brackets = Brackets(node_offsets, brackets.labels.take(nodes), brackets.depths[nodes])
-        return TreeBatch(offsets, self.words.take(rows), parse, brackets)
+        annotations = None if self.annotations is None else self.annotations.take(sentences)
+        return TreeBatch(offsets, self.words.take(rows), parse, brackets, annotations)
 
     def slices(self, tokens: int) -> Iterator["TreeBatch"]:
         """Consecutive batches of about so many tokens."""

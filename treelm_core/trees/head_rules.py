@@ -7,7 +7,7 @@ from treelm_core.symbols.column import Column
 from treelm_core.symbols.reserved import ROOT
 from treelm_core.symbols.words import escape
 from treelm_core.trees.batch import Brackets, Dependencies
-from treelm_core.trees.labels import PUNCTUATION, bare_category
+from treelm_core.trees.labels import PUNCTUATION, bare_category, split_annotation
 from treelm_core.trees.phrases import Phrases
 from treelm_core.trees.structure import parents_from_depths
 
@@ -58,7 +58,8 @@ def phrases_of(brackets: Brackets) -> Phrases:
     parents = parents_from_depths(brackets.offsets, brackets.depths)
     nodes = np.arange(len(parents), dtype=np.int32)
     children = nodes[parents >= 0]
-    labels = Column.repeated(ROOT, len(parents)).replaced(children, brackets.labels.renamed(escape))
+    syntax = brackets.labels.renamed(lambda label: escape(split_annotation(label)[0]))
+    labels = Column.repeated(ROOT, len(parents)).replaced(children, syntax)
     bare = labels.renamed(bare_category)
 
     pairs = Column.zipped([bare.take(parents[children]), bare.take(children)], " ")

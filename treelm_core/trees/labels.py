@@ -1,6 +1,7 @@
 """What we know about English tags and words. Penn's tags come first, then the universal ones."""
 
 TEMPORAL_PHRASE = "NP-TMP"
+ANNOTATION_MARK = "@"
 
 PUNCTUATION = frozenset({".", ",", ":", "``", "''", "-LRB-", "-RRB-", "HYPH", "NFP", "PUNCT"})
 NOUNS = frozenset({"NN", "NNS", "NNP", "NNPS", "NOUN", "PROPN"})
@@ -50,3 +51,25 @@ TEMPORAL_NOUNS = frozenset(
 
 def bare_category(label: str) -> str:
     return "NP" if label == TEMPORAL_PHRASE else label
+
+
+def split_annotation(label: str) -> tuple[str, str]:
+    """`S@PlayMusic` as `S` and `@PlayMusic`. Some tag sets have labels like `@` and `@NP`."""
+    at = label.find(ANNOTATION_MARK, 1, len(label) - 1)
+    return (label, "") if at < 0 else (label[:at], label[at:])
+
+
+_MAJOR_CATEGORIES = {
+    "NP": NOUNS | {"PRP", "EX", "WP", "PRON"},
+    "VP": VERBS,
+    "PP": {"IN", "ADP"},
+    "ADJP": ADJECTIVES,
+    "ADVP": ADVERBS | {"WRB"},
+    "QP": NUMBERS,
+    "PRT": {"RP"},
+}
+
+
+def major_category(tag: str) -> str:
+    """The phrase that a word projects, or else its tag."""
+    return next((name for name, tags in _MAJOR_CATEGORIES.items() if tag in tags), tag)

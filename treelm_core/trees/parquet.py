@@ -18,7 +18,7 @@ from treelm_core.trees.structure import first_fault
 
 _TEXT_COLUMNS = [
     f"{name}.list.element" for name in ("words", "tags", "relations", "lemmas", "labels")
-]
+] + ["annotation"]
 
 
 def write_trees(file: BinaryIO, trees: TreeBatch) -> None:
@@ -32,6 +32,8 @@ def write_trees(file: BinaryIO, trees: TreeBatch) -> None:
     if brackets := trees.brackets:
         columns["labels"] = _lists(brackets.offsets, column_to_arrow(brackets.labels))
         columns["depths"] = _lists(brackets.offsets, pa.array(brackets.depths))
+    if trees.annotations is not None:
+        columns["annotation"] = column_to_arrow(trees.annotations)
     write_table(file, pa.table(columns))
 
 
@@ -92,7 +94,8 @@ def read_trees(file: BinaryIO, words_only: bool = False) -> TreeBatch:
     if "labels" in table:
         depths = table["depths"].flatten().to_numpy()
         brackets = Brackets(_offsets(table["labels"]), _text(table["labels"]), depths)
-    return TreeBatch(offsets, _text(table["words"]), parse, brackets)
+    annotations = column_from_arrow(table["annotation"]) if "annotation" in table else None
+    return TreeBatch(offsets, _text(table["words"]), parse, brackets, annotations)
 
 
 def _lists(offsets: Offsets, values: pa.Array) -> pa.Array:

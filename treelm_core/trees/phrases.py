@@ -1,10 +1,10 @@
 """Phrase trees in columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from treelm_core.arrays import Codes, Mask
+from treelm_core.arrays import Codes, Floats, Mask, sums_by
 from treelm_core.symbols.column import Column
 
 
@@ -18,6 +18,22 @@ class Phrases:
     """The position in the batch of each node's head word; -1 for ROOT."""
     leaves: Codes
     """The preterminal of each word."""
+
+    @staticmethod
+    def without_heads(labels: Column, parents: Codes) -> "Phrases":
+        # In preorder, a node's first child comes right after it.
+        is_leaf = (np.append(parents[1:], -1) != np.arange(len(parents))) & (parents >= 0)
+        leaves = np.flatnonzero(is_leaf).astype(np.int32)
+        return Phrases(labels, parents, np.full_like(parents, -1), leaves)
+
+    def labelled(self, labels: Column) -> "Phrases":
+        return replace(self, labels=labels)
+
+    def by_first_word(self, log10: Floats) -> Floats:
+        """What each node generates comes just before its first word, which is charged for it."""
+        first_words = np.searchsorted(self.leaves, np.arange(len(self.parents)))
+        has_words = (self.parents >= 0) | (np.append(self.parents[1:], -1) >= 0)
+        return sums_by(first_words[has_words], log10[has_words], len(self.leaves))
 
     @property
     def is_phrase(self) -> Mask:

@@ -1,13 +1,9 @@
 """The state of one model's compilation, and what its rounds pass on through files."""
 
-import io
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from treelm_core.arrays import Counts
 from treelm_core.counting.parquet import read_counts
@@ -110,20 +106,6 @@ def by_chain(
     remaining = iter(results)
     for chain in chains:
         yield chain, [(part, next(remaining)) for part in job.partitioning(chain)[0]]
-
-
-def save(work: Folder, name: str, *arrays: NDArray[Any]) -> None:
-    with work.create(name) as file:
-        for array in arrays:
-            np.save(file, array, allow_pickle=False)
-
-
-def load(work: Folder, name: str) -> list[NDArray[Any]]:
-    content, arrays = work.read(name), []
-    with io.BytesIO(content) as file:
-        while file.tell() < len(content):
-            arrays.append(np.load(file))
-    return arrays
 
 
 def share_name(owner: str, context: Key) -> str:

@@ -16,8 +16,8 @@ from treelm_core.estimation.partitions import (
     logarithm,
 )
 from treelm_core.models.kind import SAMPLES, Chain
-from treelm_core.stages.compile.job import CompileJob, Packed, Part, by_chain, load, share_name
-from treelm_core.stages.rounds import Task, require_files
+from treelm_core.stages.compile.job import CompileJob, Packed, Part, by_chain, share_name
+from treelm_core.stages.rounds import Task, load, require_files
 from treelm_core.storage.folder import Facts
 from treelm_core.storage.manifest import write_manifest
 from treelm_core.symbols.strings import Strings
@@ -143,6 +143,8 @@ def _publish(job: CompileJob) -> None:
         "alphabets": alphabets,
         "tables": {chain.name: job.tables[chain.name] for chain in job.kind.chains},
     }
+    if learnt := job.counts.get("learnt"):
+        fields["learnt"] = learnt
     if job.kind.samples_wanted:
         lexicon = job.lexicon()
         samples = (

@@ -10,8 +10,8 @@ from treelm_core.counting.tuples import Key
 from treelm_core.estimation.levels import NEVER
 from treelm_core.estimation.partitions import Share, survey, tally
 from treelm_core.models.kind import Chain
-from treelm_core.stages.compile.job import CompileJob, Part, by_chain, load, save, share_name
-from treelm_core.stages.rounds import Task
+from treelm_core.stages.compile.job import CompileJob, Part, by_chain, share_name
+from treelm_core.stages.rounds import Task, load, save
 from treelm_core.symbols.reserved import UNKNOWN
 
 _PARTS_ADDED_AT_ONCE = 32

@@ -24,6 +24,11 @@ class CountJob(ModelJob):
     parsed: Manifest
     alphabets: dict[str, Any] = field(default_factory=dict)
     streams: Streams = field(default_factory=dict)
+    parts: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    """The Parquet files of each chain that is finished."""
+    pieces: list[str] = field(default_factory=list)
+    """The files of the work in which EM finds the corpus."""
+    learnt: dict[str, Any] = field(default_factory=dict)
 
     @property
     def folder(self) -> Folder:
@@ -49,7 +54,9 @@ class CountJob(ModelJob):
         return replace(open_lexicon(self.folder, self.alphabets, self.kind), straightens=False)
 
     def for_task(self) -> "CountJob":
-        return replace(self, parsed={"corpus": self.parsed["corpus"]}, streams={})
+        return replace(
+            self, parsed={"corpus": self.parsed["corpus"]}, streams={}, parts={}, pieces=[]
+        )
 
 
 def grouped(pairs: list[tuple[str, T]]) -> dict[str, list[T]]:

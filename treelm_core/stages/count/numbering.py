@@ -47,6 +47,8 @@ def _merge_symbols(
         for word, count in zip(rare, symbols.counts[is_rare].tolist(), strict=True):
             stand_ins[kind.stand_in(word)] += count
         symbols = symbols.take(np.flatnonzero(~is_rare))
+    elif symbols.names is not None:
+        symbols = symbols.take(np.flatnonzero(kind.keeps(alphabet, symbols.names, symbols.counts)))
     run = write_run(job.work, name, symbols, 1 << 16)
     return alphabet, _SymbolRange(replace(merge, blocks=[]), run, stand_ins)
 

@@ -1,11 +1,15 @@
 """Merges counted events into the Parquet files of the counts."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from treelm_core.counting.parquet import write_counts
 from treelm_core.counting.runs import Merge, plan_merges, read_merge
+from treelm_core.counting.tuples import Tuples
 from treelm_core.models.kind import Chain
 from treelm_core.stages.count.job import CountJob, grouped
 from treelm_core.stages.rounds import Task, require_files
@@ -14,52 +18,70 @@ from treelm_core.storage.manifest import Manifest, write_manifest
 
 _OURS = r"part-\d+-[0-9a-f]{12}\.parquet|.*-[0-9a-f]{12}\.symbols"
 
+Written = tuple[str, dict[str, Any]] | None
+Then = Callable[[str, Tuples], None]
+"""Gets each file's name and rows."""
 
-def plan_parts(job: CountJob) -> list[Task]:
+
+def plan_parts(job: CountJob, chains: Sequence[Chain] = (), then: Then | None = None) -> list[Task]:
+    """By default, for the chains that have none yet."""
     tasks: list[Task] = []
-    for chain in job.kind.chains:
+    for chain in chains or [chain for chain in job.kind.chains if chain.name not in job.parts]:
         runs = job.streams.get(chain.name, [])
         rows = job.rows(runs, len(chain.slots))
         # A chain may have no events, as when no sentence has two content words.
         merges = plan_merges(runs, rows) or [Merge((), None, len(chain.slots), [])]
         for number, merge in enumerate(merges):
-            tasks.append(partial(_write_part, job.for_task(), chain, merge, rows, number))
+            tasks.append(partial(_write_part, job.for_task(), chain, merge, rows, number, then))
     return tasks
 
 
 def _write_part(
-    job: CountJob, chain: Chain, merge: Merge, rows: int, number: int
-) -> tuple[str, dict[str, Any]] | None:
+    job: CountJob, chain: Chain, merge: Merge, rows: int, number: int, then: Then | None
+) -> Written:
     tuples = read_merge(job.work, merge, rows)
-    if not len(tuples) and (merge.low or merge.high):
+    if chain.threshold > 1:
+        tuples = tuples.take(np.flatnonzero(tuples.counts >= chain.threshold))
+    if number and not len(tuples):
         return None
     checksum, alphabets = tuples.checksum(), job.lexicon().alphabets
     name = f"part-{number:05}-{job.key[:4]}{checksum:08x}.parquet"
     with (job.folder / chain.name).create(name) as file:
         write_counts(file, tuples, [(slot.name, alphabets[slot.alphabet]) for slot in chain.slots])
+    if then:
+        then(name, tuples)
     return chain.name, {
         "file": name,
         "rows": len(tuples),
         "checksum": checksum,
-        "events": int(tuples.counts.sum()),
+        "events": round(int(tuples.counts.sum()) / chain.units),
         "first": tuples.rows[:1, :-1].ravel().tolist(),
         "last": tuples.rows[-1:, :-1].ravel().tolist(),
     }
 
 
-def publish(job: CountJob, parts: list[tuple[str, dict[str, Any]] | None]) -> CountJob:
+def keep_parts(job: CountJob, written: list[Written]) -> CountJob:
+    """Only a chain without any rows has an empty file."""
+    chains = grouped([part for part in written if part])
+    filled = {name: [p for p in parts if p["rows"]] or parts for name, parts in chains.items()}
+    return replace(job, parts=job.parts | filled, streams={})
+
+
+def publish(job: CountJob, written: list[Written]) -> CountJob:
+    job = keep_parts(job, written)
     fields = {
         "key": job.key,
         "settings": vars(job.settings),
         "corpus": job.parsed["corpus"],
         "alphabets": job.alphabets,
-        "chains": grouped([part for part in parts if part]),
+        "chains": job.parts,
+        **({"learnt": job.learnt} if job.learnt else {}),
     }
     for folder, names in _stored_names(job.folder, fields).items():
         require_files(folder, names)
     job.output.check_claim()
     write_manifest(job.folder, "counts", fields)
-    return replace(job, streams={})
+    return job
 
 
 def _stored_names(folder: Folder, counts: Manifest) -> dict[Folder, set[str]]:

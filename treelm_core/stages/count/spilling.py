@@ -11,7 +11,6 @@ import numpy as np
 from treelm_core.counting.runs import Merge, Run, plan_merges, read_merge, write_run
 from treelm_core.counting.tuples import Tuples
 from treelm_core.models.kind import SAMPLES
-from treelm_core.models.lexicon import RecordingLexicon
 from treelm_core.stages.count.job import SYMBOL_WIDTH, CountJob, grouped
 from treelm_core.stages.parsed import Batch, read_batch
 from treelm_core.stages.rounds import Round, Task
@@ -45,11 +44,10 @@ def _samples(job: CountJob, trees: TreeBatch) -> Column:
 
 
 def extract_symbols(job: CountJob, batch: Batch) -> Iterator[tuple[str, Tuples]]:
-    lexicon = RecordingLexicon(**vars(job.lexicon()))
+    lexicon = job.lexicon()
     for trees in read_batch(job.output.parsed, batch):
-        job.kind.events(trees, lexicon.words(trees.words), lexicon)
-        for alphabet in list(lexicon.seen):
-            yield from ((alphabet, _symbol_tuples(column)) for column in lexicon.seen.pop(alphabet))
+        for alphabet, column in job.kind.symbols(trees, lexicon.words(trees.words), lexicon):
+            yield alphabet, _symbol_tuples(column)
 
 
 def extract_events(job: CountJob, batch: Batch) -> Iterator[tuple[str, Tuples]]:

@@ -7,6 +7,7 @@ from functools import cache, partial
 from typing import Any
 
 from treelm_core.corpus.decoding import text_files
+from treelm_core.corpus.formats import RECORDS
 from treelm_core.corpus.passages import Passage, cut, detect
 from treelm_core.errors import TreelmError
 from treelm_core.parsing.choice import choose_parser
@@ -81,8 +82,10 @@ class _Shards:
         if needs_spacy(format, job.need_trees):
             parser = _parser_of(job.parser)
             self.parser, digest = vars(parser), parser.digest
-        gets_trees = job.need_trees or format not in ("tokens", "lines")
-        self.names.append(name := fingerprint(content, job.reading.text_field, gets_trees, digest))
+        gets_trees = job.need_trees or not (
+            format in ("tokens", "lines") or (format in RECORDS and job.reading.annotation_field)
+        )
+        self.names.append(name := fingerprint(content, *job.reading.fields, gets_trees, digest))
         if not is_stored(job.output.parsed, name):
             (job.work / "texts").write(name, content.encode())
             self.missing[name] = len(content)

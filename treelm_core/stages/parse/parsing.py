@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from treelm_core.corpus.formats import TREEBANKS
+from treelm_core.corpus.formats import RECORDS, TREEBANKS
 from treelm_core.corpus.passages import Passage
 from treelm_core.errors import TreelmError
 from treelm_core.parsing.sentences import parser_named, read_sentences
@@ -33,6 +33,8 @@ def plan_parses(job: ParseJob) -> list[Task]:
     for format, files in job.formats.items():
         choice = "" if job.reading.format else "; --format overrides"
         log.info(f"Reading {files:,} file{'s' * (files > 1)} as {format}{choice}.")
+    if job.reading.annotation_field and not job.formats.keys() & set(RECORDS):
+        log.warning("annotation_field has no effect, as no file is jsonl, csv or parquet.")
     if parser := job.chosen_parser:
         log.info(parser["note"] or f"The parser is {parser['identity']}.")
     parse = partial(_parse_shard, job.for_task(), parser["name"] if parser else "")

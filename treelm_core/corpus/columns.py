@@ -1,0 +1,65 @@
+"""The rows of Parquet and CSV files as JSON Lines, each on the line that an error should name."""
+
+import itertools
+import json
+from collections.abc import Iterable, Iterator, Sequence
+
+from treelm_core.corpus import spreadsheet
+from treelm_core.corpus.decoding import TextFile, lines_in
+from treelm_core.errors import StorageError, TreelmError, require_extra
+
+_ROWS_AT_ONCE = 1024
+
+
+def no_field(place: str, field: str, found: Iterable[str], flag: str = "text") -> TreelmError:
+    return TreelmError(
+        f"{place} has no field {field!r}. Its fields are: {', '.join(found)}. "
+        f"Name the one that holds the {flag} with --{flag}-field."
+    )
+
+
+def _require(place: str, fields: Sequence[str], found: Sequence[str]) -> None:
+    for field, flag in zip(fields, ("text", "annotation"), strict=False):
+        if field not in found:
+            raise no_field(place, field, found, flag)
+
+
+def parquet_rows(file: TextFile, fields: Sequence[str]) -> Iterator[str]:
+    require_extra("build", "Reading Parquet")
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        parquet = pq.ParquetFile(file.stream, buffer_size=1 << 20)
+        _require(file.name, fields, parquet.schema_arrow.names)
+        for batch in parquet.iter_batches(_ROWS_AT_ONCE, columns=fields, use_threads=False):
+            texts = batch.cast(pa.schema((name, pa.large_string()) for name in batch.schema.names))
+            yield "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in texts.to_pylist())
+    except StorageError:
+        raise
+    except (pa.ArrowException, OSError) as error:
+        raise TreelmError(
+            f"{file.name} cannot be read as a Parquet file of texts ({error}). "
+            "Copy it again, or check --format and --text-field."
+        ) from None
+
+
+def csv_rows(name: str, blocks: Iterable[str], fields: Sequence[str]) -> Iterator[str]:
+    lines, wanted = lines_in(blocks), list(map(spreadsheet.column_name, fields))
+    top = list(itertools.islice(lines, spreadsheet.HEADER_WITHIN))
+    header = spreadsheet.find_header(top, lambda names: wanted[0] in names and len(names) > 1)
+    header = header or spreadsheet.find_header(top, lambda names: names == wanted[:1])
+    if header and len(header.names) == 1 and not name.lower().endswith(".tsv"):
+        header = header._replace(delimiter=",")
+    if not header:
+        first = spreadsheet.find_header(top, lambda names: len(names) > 1)
+        raise no_field(f"{name}:1", fields[0], first.names if first else top[:1])
+    _require(f"{name}:{header.line}", wanted, header.names)
+    records, done = spreadsheet.records_of(name, itertools.chain(top, lines), header), 0
+    while batch := list(itertools.islice(records, _ROWS_AT_ONCE)):
+        pieces = []
+        for line, record in batch:
+            row = {field: record[column] for field, column in zip(fields, wanted, strict=True)}
+            pieces += ["\n" * (line - done - 1), json.dumps(row, ensure_ascii=False), "\n"]
+            done = line
+        yield "".join(pieces)
