@@ -67,6 +67,12 @@ def store(trees: TreeBatch, format: str, out: Path) -> None:
 
 def build_models(out: Path, models: dict[str, dict[str, Any]]) -> dict[str, Path]:
     """Count and compile models, given by name with their settings, from the parses in `out`."""
+    for stage in ("count", "compile"):
+        run([*TREELM, stage, out, "--config", write_recipe(out, models)])
+    return {name: out / "models" / name for name in models}
+
+
+def write_recipe(out: Path, models: dict[str, dict[str, Any]]) -> Path:
     recipe = out / "recipe.toml"
     recipe.write_text(
         "".join(
@@ -74,6 +80,4 @@ def build_models(out: Path, models: dict[str, dict[str, Any]]) -> dict[str, Path
             for name, settings in models.items()
         )
     )
-    for stage in ("count", "compile"):
-        run([*TREELM, stage, out, "--config", recipe])
-    return {name: out / "models" / name for name in models}
+    return recipe

@@ -8,7 +8,9 @@ import treelm
 from treelm._cli import options
 from treelm._cli.terminal import cell, print_fields, print_heading, print_json, print_rows
 from treelm._model import open_engine
+from treelm_core.models.kind import Kind
 from treelm_core.models.mixing import MIXTURE
+from treelm_core.models.registry import KINDS
 from treelm_core.models.structures import FEATURES
 from treelm_core.reader.files import check_files
 from treelm_core.tasks.fragments import ORDERS, RELATIONS, Search, search
@@ -43,9 +45,8 @@ def _for_people(facts: dict[str, Any]) -> dict[str, object]:
     learnt = facts.pop("learnt", {})
     parts, weights = facts.pop("parts", {}), settings.pop("weights", {})
     fields: dict[str, object] = {k: f"{v:,}" if type(v) is int else v for k, v in facts.items()}
-    chosen = {
-        key: value for key, value in settings.items() if value not in (None, []) and key != "kind"
-    }
+    takes = KINDS.get(settings.pop("kind"), Kind).takes
+    chosen = {k: v for k, v in settings.items() if v not in (None, []) and takes(k)}
     fields["settings"] = ", ".join(f"{key} {cell(value)}" for key, value in chosen.items())
     fields |= {f"learnt {name}": value for name, value in learnt.items()}
     for name, part in parts.items():

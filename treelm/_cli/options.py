@@ -126,7 +126,7 @@ _counting = together(
     _several("--skip-transformation", f"Switch off one of: {', '.join(TRANSFORMATIONS)}."),
     _several("--extension", f"Add to a treelet, pmi or hindle model: {', '.join(EXTENSIONS)}."),
     click.option(
-        "--threshold", type=int, help="Drop rarer fragments.  [default: 3 in hindle, 1 in dop]"
+        "--threshold", type=int, help="Drop rarer fragments.  [default: hindle 3, dop 1, ml-dop 2]"
     ),
     click.option("--depth", type=int, help="Of the subtrees of dop and ml-dop.  [default: 4]"),
     _several("--ablation", f"Take from dop or ml-dop one of: {', '.join(ABLATIONS)}."),

@@ -5,8 +5,9 @@ over its derivations of the product of those. ML-DOP puts expected counts in the
 """
 
 import re
-from collections.abc import Iterator
-from typing import ClassVar, NamedTuple
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from treelm_core.models.drawing import Draws, Tree
 from treelm_core.models.kind import Chain, Events, Kind, Scores, Slot, Tables
 from treelm_core.models.lexicon import WORDS, Lexicon, Words
 from treelm_core.models.rules import LABELS
-from treelm_core.models.settings import COMPILE_SETTINGS
+from treelm_core.models.settings import COMPILE_SETTINGS, Settings
 from treelm_core.symbols.column import Column
 from treelm_core.symbols.reserved import ROOT
 from treelm_core.symbols.strings import Strings
@@ -41,6 +42,8 @@ SUBTREES = "subtrees"
 NON_HEADWORDS, ANNOTATIONS = ABLATIONS = "non-headwords", "annotations"
 MAX_DEPTH = 20
 SUBTREES_OF_A_NODE = 100
+FEWEST_TO_HOLD_OUT = 200
+"""On fewer sentences, EM stops on their own cross-entropy."""
 JOINING = 0.1
 """Where no derivation is whole, each piece costs this times the share of its label."""
 
@@ -91,7 +94,7 @@ def novelty_log10(lexicon: Lexicon, tables: Tables) -> Floats:
 class Dop(Kind):
     has_phrases = needs_tags = True
     default_parses = 1000
-    defaults: ClassVar = {"depth": 4, "threshold": 1, "ablations": ()}
+    defaults: ClassVar[Mapping[str, Any]] = {"depth": 4, "threshold": 1, "ablations": ()}
     reserved: ClassVar = {WORDS: (), LABELS: (), SUBTREES: ()}
     counting_width = 400
     caveat = (
@@ -233,3 +236,9 @@ class Dop(Kind):
 class MlDop(Dop):
     most_steps = 30
     units = 10**9
+    defaults: ClassVar = {**Dop.defaults, "threshold": None}
+
+    def for_corpus(self, sentences: int) -> Settings:
+        """EM gives each tree to the subtrees that it alone has, and held-out trees lose by that."""
+        threshold = self.settings.threshold or (2 if sentences >= FEWEST_TO_HOLD_OUT else 1)
+        return replace(self.settings, threshold=threshold)

@@ -120,6 +120,10 @@ class Kind(ABC):
         self.settings = settings
         self.order = settings.order or 0
 
+    def for_corpus(self, sentences: int) -> Settings:
+        """The settings, with the defaults that depend on the corpus's size."""
+        return self.settings
+
     def check(self) -> None:  # noqa: B027
         """Refuse settings that do not go together."""
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from treelm_core.corpus.sources import Source
 from treelm_core.errors import TreelmError
-from treelm_core.models.registry import KINDS
+from treelm_core.models.registry import KINDS, kind_of
 from treelm_core.models.settings import Settings
 from treelm_core.parsing.choice import choose_parser, wanted_parser
 from treelm_core.reader.combining import store_mixture
@@ -137,7 +137,7 @@ class Build:
                     f"Parse again with --model {settings.kind}, or count with --model ngram."
                 )
         for name, settings in self.recipe.models.items():
-            self._count(name, settings, parsed)
+            self._count(name, kind_of(settings).for_corpus(parsed["corpus"]["sentences"]), parsed)
 
     def _count(self, name: str, settings: Settings, parsed: Manifest) -> None:
         folder, title = self.output.counts(name), f"count {name}"

@@ -15,15 +15,13 @@ import numpy as np
 from treelm_core.arrays import Counts, Ids, sums_by
 from treelm_core.counting.runs import Run, write_run
 from treelm_core.counting.tuples import Tuples
-from treelm_core.models.dop import SUBTREES, Dop, Occurrences
+from treelm_core.models.dop import FEWEST_TO_HOLD_OUT, SUBTREES, Dop, Occurrences
 from treelm_core.models.rules import LABELS
 from treelm_core.stages.count.job import CountJob
 from treelm_core.stages.parsed import Batch, read_batch
 from treelm_core.stages.rounds import Round, Task, load, save
 
 HELD_OUT_EVERY = 10
-FEWEST_TO_HOLD_OUT = 200
-"""A smaller corpus stops on its own cross-entropy."""
 NEGLIGIBLE = 0.01
 """In bits a word."""
 
