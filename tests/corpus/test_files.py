@@ -19,7 +19,7 @@ from tests.support import corpora
 from tests.support.building import build, build_text, counts, stored_sentences
 from treelm_core.corpus import decoding
 from treelm_core.corpus.passages import cut
-from treelm_core.stages import parse
+from treelm_core.stages.parse import cutting
 
 TEXT = "the café is naïve\nthe dog — barked\n"
 DATA = TEXT.encode()
@@ -153,7 +153,7 @@ def test_many_small_files_are_packed_and_a_large_one_is_divided(tmp_path, monkey
     for n, words in enumerate(sentences):
         (tmp_path / "small" / str(n)).write_text(" ".join(words))
     build(tmp_path / "small", tmp_path / "packed", "ngram", format="tokens")
-    monkeypatch.setattr(parse, "_SHARD_WITHOUT_SPACY", 2000)
+    monkeypatch.setattr(cutting, "_SHARD_WITHOUT_SPACY", 2000)
     build_text(tmp_path, corpora.lines(sentences), "ngram")
     assert len(list((tmp_path / "packed/parsed").glob("*.parquet"))) == 1
     assert len(list((tmp_path / "out/parsed").glob("*.parquet"))) > 5

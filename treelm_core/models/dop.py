@@ -76,7 +76,7 @@ class Occurrences(NamedTuple):
 def joining_log10(lexicon: Lexicon) -> Floats:
     """By a label's id."""
     counts = np.append(0, lexicon.alphabets[LABELS].counts) + 1.0
-    log10: Floats = np.log10(JOINING * counts / counts.sum())
+    log10: Floats = np.log10(JOINING * counts / counts[1:].sum())
     return log10
 
 
