@@ -1,6 +1,7 @@
 """KenLM for trees: count-based syntactic language models. This is the whole public API."""
 
 from treelm._build import build, import_arpa
+from treelm._explanation import Explanation
 from treelm._model import Model, NgramModel, load
 from treelm._trees import Trees
 from treelm_core.errors import TreelmError
@@ -8,6 +9,7 @@ from treelm_core.reader.surprisal import TokenScore
 
 __version__ = "0.1.0"
 __all__ = [
+    "Explanation",
     "Model",
     "NgramModel",
     "TokenScore",

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from treelm._explanation import Explanation
 from treelm._trees import Trees
 from treelm_core.errors import unknown
+from treelm_core.explaining.account import accounts
 from treelm_core.models.ngram import Ngram
 from treelm_core.parsing.docs import is_doc
 from treelm_core.reader import contexts
@@ -117,6 +119,11 @@ class Model:
     def surprisals(self, sentence: Sentence) -> list[TokenScore]:
         """A score for each word and, in an n-gram model, for `</s>`. They add up to `score`."""
         return next(token_scores(self._engine, self._results(sentence)))
+
+    def explain(self, *sentences: Sentence) -> Explanation:
+        """Each sentence's tree and surprisals, to print or to show in a notebook."""
+        each = (accounts(self._engine, self._trees(sentence)) for sentence in sentences)
+        return Explanation(list(itertools.chain(*each)))
 
     def next(
         self, context: str | Sequence[str] = (), top: int = 10, *, chain: str = "words"

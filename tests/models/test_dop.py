@@ -85,18 +85,20 @@ def test_a_string_sums_over_its_trees_and_more_derivations_add_to_it(tmp_path):
 
 def test_each_step_of_em_is_the_enumerations_and_none_lowers_the_likelihood(tmp_path):
     model = built(tmp_path, AMBIGUOUS, "ml-dop")
-    learnt, grammars = model.info()["learnt"], [grammar_of(AMBIGUOUS)]
+    learnt, steps = model.info()["learnt"], [plain_dop.subtree_counts(AMBIGUOUS, 4)]
     for _ in learnt["cross_entropy"][1:]:
-        grammars.append(plain_dop.em_step(AMBIGUOUS, grammars[-1], 4))
+        steps.append(plain_dop.expected_counts(AMBIGUOUS, plain_dop.relative(steps[-1]), 4))
+    grammars = map(plain_dop.relative, steps)
     bits = [
         -sum(math.log2(plain_dop.probability(t, g, 4)) for t in AMBIGUOUS) / 12 for g in grammars
     ]
     assert learnt["cross_entropy"] == pytest.approx(bits, abs=1e-5)
     assert bits == sorted(bits, reverse=True)
     assert learnt["steps"] == len(bits) - 1 > 2
+    last, rules = steps[-1], plain_dop.subtree_counts(AMBIGUOUS, 1)
+    floored = plain_dop.relative({t: max(count, rules[t] / 100) for t, count in last.items()})
     for tree in (*AMBIGUOUS, clause("Mary", "likes", "Susan")):
-        exact = plain_dop.probability(tree, grammars[-1], 4)
-        assert chance(model, tree) == pytest.approx(exact, rel=1e-4, abs=1e-8)
+        assert chance(model, tree) == pytest.approx(plain_dop.probability(tree, floored, 4), 1e-4)
 
 
 def test_em_stops_where_held_out_trees_are_likeliest_however_the_work_is_divided(
@@ -196,7 +198,7 @@ def test_pieces_are_joined_where_no_derivation_is_whole(tmp_path):
     piece = {"NP": 0.1 * 5 / 18, "V": 0.1 * 3 / 18, "VP": 0.1 * 3 / 18}
     apart = piece["V"] / 2 * piece["NP"] / 4
     together = piece["VP"] * plain_dop.probability(BOD[0][1][1], grammar, 4)
-    assert 10 ** model.score("likes Mary") == pytest.approx(apart + together, 1e-4)
+    assert 10 ** model.score("likes Mary") == pytest.approx((apart + together) / 1000, 1e-4)
     for sentence in ("Rex likes Mary", "", "likes " * 600, treelm.Trees.from_ptb("(X (Y z))")):
         assert -math.inf < model.score(sentence) < 0
     assert (

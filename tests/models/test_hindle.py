@@ -38,13 +38,13 @@ def described(row, link, abstraction):
 def walks(tree):
     words = [n for n, row in enumerate(tree) if row[1] not in ",."]
     below = {n: [m for m in words if tree[m][2] == n + 1] for n in words}
-    growing = [[("", n), ("precedes", n + 1)] for n in range(len(tree) - 1)]
+    growing = [[("", n), ("precedes", n + 1)] for n in words if n + 1 in words]
     growing += [[("", n), ("depends", m)] for n in words for m in below[n]]
     for walk in growing:
         yield walk
         link, last = walk[-1]
         if link == "precedes":
-            steps = [(link, last + 1)] * (last + 1 < len(tree))
+            steps = [(link, last + 1)] * (last + 1 in words)
         else:
             later = [m for m in below[tree[last][2] - 1] if m > last]
             steps = [
@@ -95,7 +95,7 @@ def test_what_put_takes(tmp_path):
     )
     counted = {item["fragment"]: item["count"] for item in found}
     assert counted["put/VBD [dobj {bank}/NP]"] == 2
-    assert counted["{put}/VP [nsubj */NP] [dobj */NP [det */DT]]"] == 3
+    assert counted["{put}/VP [nsubj NP] [dobj NP [det DT]]"] == 3
     assert not any("banks" in fragment or "book" in fragment for fragment in counted)
 
     flags = (
@@ -109,8 +109,8 @@ def test_what_put_takes(tmp_path):
         "preference",
     )
     found = cli_json("fragments", model.path, "--head", "see", *flags)
-    # Half of see's dependents are objects. Of the corpus's 21 dependents, 6 are.
-    term = 0.5 * math.log2(0.5 / (6 / 21))
+    # Each see has an object and a subject. The corpus has 33 tokens, and 6 of each of those.
+    term = math.log2(1 / (6 / 33))
     assert (found[0]["preference"], found[0]["is"]) == pytest.approx((term, 2 * term))
     assert "No fragment fits" in cli("fragments", model.path, "--word", "zebra").stderr
 

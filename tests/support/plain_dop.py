@@ -54,11 +54,11 @@ def probability(tree, grammar, depth):
     return sum(math.prod(map(grammar.get, steps)) for steps in derivations(tree, grammar, depth))
 
 
-def em_step(trees, grammar, depth):
+def expected_counts(trees, grammar, depth):
     expected = Counter()
     for tree in trees:
         whole = probability(tree, grammar, depth)
         for steps in derivations(tree, grammar, depth):
             for subtree in steps:
                 expected[subtree] += math.prod(map(grammar.get, steps)) / whole
-    return relative(expected)
+    return expected

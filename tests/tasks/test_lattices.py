@@ -57,15 +57,23 @@ def read(folder, content, strings=200, name="one.slf"):
         "base=10\n" + ON_ARCS.format(0, -1 / LN_10, -3 / LN_10, -2 / LN_10),
         "base=0\n" + ON_ARCS.format(1, math.exp(-1), math.exp(-3), math.exp(-2)),
         "acscale=0.5 lmscale=4 wdpenalty=-1\n" + ON_ARCS.format(2, -0.25, -4, -2),
+        "base=10 wdpenalty=-1\n" + ON_ARCS.format(0, 0, -2 / LN_10, -1 / LN_10),
+        "N=3 L=3\nJ=0 S=0 E=1 W=the a=-1\nJ=1 S=1 E=2 W=dog a=-3\nJ=2 S=1 E=2 W=fog a=-2",
         "prscale=2\n" + ON_NODES.replace("a=-1", "r=-0.5"),
         "start=0 end=4\n" + ON_NODES.replace("N=5", "N=6") + "I=5 W=stray\n",
         ON_NODES.replace("I=0 W=<s>", "I=0 W=the").replace("I=1 W=the", "I=1"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_the_same_graph_however_it_is_written(tmp_path, content):
     expected = [("the fog", pytest.approx(-3)), ("the dog", pytest.approx(-4))]
     assert read(tmp_path, content) == [("one", expected)]
+
+
+def test_the_first_pass_language_model_can_be_left_out(tmp_path):
+    (tmp_path / "a").write_text("lmscale=14\n" + ON_ARCS.format(-1, -5, -3, -2))
+    best = [next(lists_at([str(tmp_path / "a")], None, 1, s)).hypotheses[0] for s in (None, 0)]
+    assert [hypothesis.score for hypothesis in best] == [-73, -3]
 
 
 def test_an_apostrophe_is_no_quote_and_lattices_may_follow_each_other(tmp_path):
@@ -156,8 +164,10 @@ def test_a_folder_is_rescored_with_fitted_weights(treebank_models, tmp_path):
         arcs = [(n, n + 1, word, -1) for n, word in enumerate(text.split())]
         arcs += [(1, 2, "the", -0.5), (2, 3, "!NULL", -0.9)]
         content = lattice_of(len(text.split()) + 1, arcs, f"sounds/u{number}.wav")
-        (tmp_path / "lattices" / f"{number:02}.lat.gz").write_bytes(gzip.compress(content.encode()))
-    (tmp_path / "right").write_text("".join(f"u{n} {text}\n" for n, text in enumerate(right)))
+        (tmp_path / "lattices" / f"{number}.lat.gz").write_bytes(gzip.compress(content.encode()))
+    (tmp_path / "right").write_text(
+        "".join(f"u{n} <s> {text} </s>\n" for n, text in enumerate(right))
+    )
     command = "rerank", treebank_models / "ngram", tmp_path / "lattices"
     marked = *command, "--references", tmp_path / "right"
     *items, first = cli_json(*marked, "--lm-weight", "0")
@@ -167,6 +177,8 @@ def test_a_folder_is_rescored_with_fitted_weights(treebank_models, tmp_path):
         == jiwer.wer(right, [i["text"] for i in items])
         == 0.4
     )
+    assert [item["id"] for item in items] == [f"sounds/u{n}.wav" for n in range(12)]
+    assert "two lists" in cli(*marked, tmp_path / "lattices/1.lat.gz", status=2).stderr
     *items, fitted = cli_json(*marked, "--fit")
     assert (fitted["wer"], fitted["cross_validated_wer"]) == (0, 0)
     flags = "--lm-weight", fitted["lm_weight"], "--word-bonus", fitted["word_bonus"]

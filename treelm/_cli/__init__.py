@@ -7,7 +7,16 @@ import sys
 import click
 
 import treelm
-from treelm._cli import building, filling, inspecting, judging, mixing, querying, reranking
+from treelm._cli import (
+    building,
+    explaining,
+    filling,
+    inspecting,
+    judging,
+    mixing,
+    querying,
+    reranking,
+)
 from treelm._cli.terminal import show_log
 from treelm_core.errors import TreelmError, WorkerError
 
@@ -23,7 +32,7 @@ def commands() -> None:
     """
 
 
-for _module in (building, querying, judging, filling, reranking, mixing, inspecting):
+for _module in (building, querying, explaining, judging, filling, reranking, mixing, inspecting):
     for _command in _module.COMMANDS:
         commands.add_command(_command)
 

@@ -111,13 +111,14 @@ def export(model: str, output: str, chain: str | None) -> None:
 @options.model
 @click.option("--word", "words", metavar="WORD", multiple=True, help="It has this word.")
 @click.option("--lemma", "lemmas", metavar="LEMMA", multiple=True, help="It has this lemma.")
-@click.option("--tag", "tags", metavar="TAG", multiple=True, help="It has this tag.")
+@click.option("--tag", "tags", metavar="TAG", multiple=True, help="It has this tag or category.")
 @click.option("--head", metavar="LEMMA", help="Its first word has this lemma.")
 @click.option("--size", type=click.IntRange(0), help="It has so many words.")
 @click.option("--relation", type=click.Choice(RELATIONS), help="Its words are related so.")
 @click.option(
-    "--abstraction", type=click.Choice(list(FEATURES)), help="Its last word is described so."
+    "--abstraction", type=click.Choice(list(FEATURES)), help="Its vaguest word is described so."
 )
+@click.option("--min-count", type=click.IntRange(0), default=0, help="It is at least so common.")
 @click.option("--by", type=click.Choice(ORDERS), default=ORDERS[0], show_default=True)
 @click.option("--top", type=click.IntRange(1), default=Search.top, show_default=True)
 @options.as_json
@@ -125,7 +126,7 @@ def fragments(model: str, as_json: bool, **wanted: Any) -> None:
     """Search the structures of a hindle model, or the subtrees of a dop or ml-dop model.
 
     \b
-    treelm fragments out/models/hindle --head put --relation depends --by preference
+    treelm fragments out/models/hindle --head put --relation depends --by preference --min-count 20
     treelm fragments out/models/hindle --word rock --size 4
     treelm fragments out/models/dop --word play --tag VP
     """

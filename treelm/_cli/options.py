@@ -8,6 +8,7 @@ import click
 
 from treelm_core.corpus.decoding import check_encoding
 from treelm_core.corpus.formats import FORMATS
+from treelm_core.corpus.passages import Reading
 from treelm_core.estimation.smoothing import SMOOTHINGS
 from treelm_core.models.dop import ABLATIONS
 from treelm_core.models.hindle import BACKOFFS
@@ -24,6 +25,10 @@ def together(*decorators: Decorator) -> Decorator:
         return command
 
     return apply
+
+
+def reading_of(format: str | None, encoding: str | None, text_field: str | None) -> Reading:
+    return Reading(format, encoding, text_field or "text")
 
 
 def is_given(*names: str) -> bool:

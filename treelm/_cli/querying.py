@@ -1,7 +1,10 @@
 """The commands that put a model to work on sentences."""
 
 import logging
+import os
 from collections.abc import Iterator
+from contextlib import nullcontext
+from pathlib import Path
 
 import click
 
@@ -9,25 +12,28 @@ from treelm._cli import options
 from treelm._cli.terminal import print_fields, print_heading, print_json, print_rows
 from treelm._model import open_engine
 from treelm_core.corpus.decoding import STANDARD_INPUT
-from treelm_core.corpus.passages import Reading, Reject
+from treelm_core.corpus.passages import Reject
 from treelm_core.reader.queries import read_queries
 from treelm_core.reader.surprisal import TokenScore
 from treelm_core.tasks import completion, scoring
 from treelm_core.tasks.answers import read_answers
 from treelm_core.tasks.questions import read_questions
+from treelm_core.tasks.token_table import token_table
 
 log = logging.getLogger("treelm")
 _file = click.argument("file", default="-")
-
-
-def _reading(format: str | None, encoding: str | None, text_field: str | None) -> Reading:
-    return Reading(format, encoding, text_field or "text")
 
 
 @click.command()
 @options.together(options.model, _file, options.reading, options.parses, options.as_json)
 @click.option(
     "--per-token", is_flag=True, help="Add each word's surprisal and the context that matched."
+)
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="Also write a row for each token, to .csv or .parquet. With -, print only that CSV.",
 )
 def score(
     model: str,
@@ -36,32 +42,49 @@ def score(
     parses: int | None,
     as_json: bool,
     per_token: bool,
+    output: str | None,
     **reading: str | None,
 ) -> None:
     """Score each sentence of FILE or standard input: log10, tokens, oov, slr.
 
-    Plain text has a sentence a line. A JSON or Parquet record gets one result for all its text.
+    Plain text has a sentence a line. A JSON, CSV or Parquet record gets one result.
 
     \b
     echo "The dog on the hill barked." | treelm score out/models/treelet
+    treelm score out/models/ngram stimuli.txt -o surprisals.csv
     """
     engine = open_engine(model, parser, parses)
     if engine.caveat:
         log.info(engine.caveat)
-    if not as_json:
+    if (
+        output
+        and os.path.exists(output)
+        and os.path.exists(file)
+        and os.path.samefile(output, file)
+    ):
+        raise click.UsageError(f"{output} is the input. Choose another name with -o.")
+    if not as_json and output != "-":
         print_heading(*(TokenScore._fields if per_token else scoring.FIELDS))
     rejects: list[Reject] = []
-    for batch in read_queries(engine, file, _reading(**reading)):
-        items = scoring.score_items(engine, batch, per_token)
-        rejects = rejects or batch.rejects
-        if as_json:
-            print_json(items)
-        elif per_token:
-            print_rows(row for item in items for row in _token_rows(item))
-        else:
-            print_rows([item[field] for field in scoring.FIELDS] for item in items)
+    with token_table(Path(output)) if output else nullcontext() as write_table:
+        for batch in read_queries(engine, file, options.reading_of(**reading)):
+            items = scoring.score_items(engine, batch, per_token or bool(output))
+            rejects = rejects or batch.rejects
+            if write_table:
+                write_table(items)
+            if output != "-":
+                _print_scores(items, as_json, per_token)
     if rejects:
         raise scoring.unreadable(rejects[0])
+
+
+def _print_scores(items: list[scoring.Item], as_json: bool, per_token: bool) -> None:
+    if as_json:
+        print_json({k: v for k, v in item.items() if per_token or k != "words"} for item in items)
+    elif per_token:
+        print_rows(row for item in items for row in _token_rows(item))
+    else:
+        print_rows([item[field] for field in scoring.FIELDS] for item in items)
 
 
 def _token_rows(item: scoring.Item) -> Iterator[list[object]]:
@@ -86,7 +109,7 @@ def perplexity(
     treelm perplexity out/models/ngram held-out.txt
     """
     engine = open_engine(model, parser, parses)
-    batches = read_queries(engine, file, _reading(**reading))
+    batches = read_queries(engine, file, options.reading_of(**reading))
     summary = scoring.perplexity(engine, batches, STANDARD_INPUT if file == "-" else file)
     if as_json:
         print_json([summary])

@@ -31,6 +31,11 @@ from treelm_core.tasks.scoring import Item
     show_default=True,
     help="How many distinct strings to take from a lattice.",
 )
+@click.option(
+    "--lattice-lm-scale",
+    type=options.FINITE,
+    help="Of a lattice's own language model; 0 leaves it out.  [default: its lmscale]",
+)
 @click.option("--list", "as_list", is_flag=True, help="Write the lists back with our score added.")
 @options.together(options.scoring_texts, options.as_json)
 def rerank(
@@ -41,6 +46,7 @@ def rerank(
     references: str | None,
     fit: bool,
     nbest: int,
+    lattice_lm_scale: float | None,
     as_list: bool,
     format: str | None,
     encoding: str | None,
@@ -66,10 +72,8 @@ def rerank(
             "--fit needs --references, and replaces --lm-weight and --word-bonus."
         )
     engine = open_engine(model, parser, parses)
-    format, lists = (
-        format or engine.plain_format,
-        reranking.lists_at(inputs or ["-"], encoding, nbest),
-    )
+    format = format or engine.plain_format
+    lists = reranking.lists_at(inputs or ["-"], encoding, nbest, lattice_lm_scale)
 
     def show(items: list[Item]) -> None:
         if as_json:

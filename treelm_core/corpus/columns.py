@@ -2,9 +2,11 @@
 
 import itertools
 import json
+import os
 from collections.abc import Iterable, Iterator, Sequence
 
 from treelm_core.corpus import spreadsheet
+from treelm_core.corpus.containers import check_ratio
 from treelm_core.corpus.decoding import TextFile, lines_in
 from treelm_core.errors import StorageError, TreelmError, require_extra
 
@@ -22,6 +24,8 @@ def _require(place: str, fields: Sequence[str], found: Sequence[str]) -> None:
     for field, flag in zip(fields, ("text", "annotation"), strict=False):
         if field not in found:
             raise no_field(place, field, found, flag)
+        if found.count(field) > 1:
+            raise TreelmError(f"{place} has two columns named {field!r}. Rename one.")
 
 
 def parquet_rows(file: TextFile, fields: Sequence[str]) -> Iterator[str]:
@@ -32,7 +36,11 @@ def parquet_rows(file: TextFile, fields: Sequence[str]) -> Iterator[str]:
     try:
         parquet = pq.ParquetFile(file.stream, buffer_size=1 << 20)
         _require(file.name, fields, parquet.schema_arrow.names)
+        groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
+        size, unpacked = file.stream.seek(0, os.SEEK_END), 0
+        check_ratio(file.name, sum(group.total_byte_size for group in groups), size)
         for batch in parquet.iter_batches(_ROWS_AT_ONCE, columns=fields, use_threads=False):
+            check_ratio(file.name, unpacked := unpacked + batch.nbytes, size)
             texts = batch.cast(pa.schema((name, pa.large_string()) for name in batch.schema.names))
             yield "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in texts.to_pylist())
     except StorageError:
@@ -44,16 +52,26 @@ def parquet_rows(file: TextFile, fields: Sequence[str]) -> Iterator[str]:
         ) from None
 
 
+def _header(name: str, top: list[str], field: str) -> spreadsheet.Header:
+    """The first row that fills two cells, unless a lone name comes first. Others are titles."""
+    first = next((at for at, line in enumerate(top, 1) if line.strip()), 1)
+    lone = spreadsheet.find_header(top[:first], lambda names: names == [field])
+    if lone:
+        return lone._replace(delimiter="\t" if ".tsv" in name.lower() else ",")
+    if header := spreadsheet.find_header(top, lambda names: field in names and len(names) > 1):
+        above = (spreadsheet.cells_of(line, header.delimiter) for line in top[: header.line - 1])
+        if all(sum(map(bool, cells)) < 2 for cells in above):
+            return header
+    other = spreadsheet.find_header(top, lambda names: sum(map(bool, names)) > 1)
+    raise no_field(
+        f"{name}:{other.line if other else first}", field, other.names if other else top[:1]
+    )
+
+
 def csv_rows(name: str, blocks: Iterable[str], fields: Sequence[str]) -> Iterator[str]:
     lines, wanted = lines_in(blocks), list(map(spreadsheet.column_name, fields))
     top = list(itertools.islice(lines, spreadsheet.HEADER_WITHIN))
-    header = spreadsheet.find_header(top, lambda names: wanted[0] in names and len(names) > 1)
-    header = header or spreadsheet.find_header(top, lambda names: names == wanted[:1])
-    if header and len(header.names) == 1 and not name.lower().endswith(".tsv"):
-        header = header._replace(delimiter=",")
-    if not header:
-        first = spreadsheet.find_header(top, lambda names: len(names) > 1)
-        raise no_field(f"{name}:1", fields[0], first.names if first else top[:1])
+    header = _header(name, top, wanted[0])
     _require(f"{name}:{header.line}", wanted, header.names)
     records, done = spreadsheet.records_of(name, itertools.chain(top, lines), header), 0
     while batch := list(itertools.islice(records, _ROWS_AT_ONCE)):

@@ -9,6 +9,7 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import PurePosixPath
 from typing import IO, Any
 
@@ -17,6 +18,10 @@ from treelm_core.errors import StorageError, TreelmError, require_extra
 
 MAX_NESTING = 4
 """How many layers of compression and archives may be around a text."""
+MAX_RATIO = 200
+"""How many times its packed size a file may unpack to. Text gets to 5, and a treebank to 30."""
+ALWAYS_UNPACKED = 1 << 25
+"""So many bytes may come from a file of any size."""
 
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zip", ".tar", ".tgz")
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
@@ -43,8 +48,8 @@ _CODECS: dict[bytes, Callable[[Stream], Any]] = {
 class _Unpacked(io.RawIOBase):
     """Unpacked bytes, whose errors name the file and say how far it could be read."""
 
-    def __init__(self, name: str, stream: IO[bytes]) -> None:
-        self._name, self._stream, self._done = name, stream, 0
+    def __init__(self, name: str, stream: IO[bytes], count: Callable[[int], None]) -> None:
+        self._name, self._stream, self._done, self._count = name, stream, 0, count
 
     def readable(self) -> bool:
         return True
@@ -58,6 +63,7 @@ class _Unpacked(io.RawIOBase):
             raise _damaged(self._name, f"after {self._done:,} bytes: {error}") from None
         buffer[: len(data)] = data
         self._done += len(data)
+        self._count(len(data))
         return len(data)
 
 
@@ -74,16 +80,53 @@ class _WholeMember(tarfile.TarInfo):
             raise tarfile.ReadError(str(error)) from None
 
 
-def unpack(name: str, stream: Stream, depth: int = 0) -> Iterator[tuple[str, Stream]]:
+def check_ratio(name: str, unpacked: int, packed: int) -> None:
+    if unpacked > max(ALWAYS_UNPACKED, MAX_RATIO * packed):
+        raise TreelmError(
+            f"{name} unpacks to more than {MAX_RATIO} times its size, which no real text does. "
+            "If you trust it, unpack it first."
+        )
+
+
+class _Meter:
+    """Counts the bytes of each layer of one file. Layer 0 is the file itself."""
+
+    def __init__(self, name: str, stream: Stream) -> None:
+        self._name, self._stream, self._sizes = name, stream, [0] * (MAX_NESTING + 2)
+
+    def count(self, layer: int, size: int) -> None:
+        self._sizes[layer] += size
+        if self._sizes[layer] > ALWAYS_UNPACKED:
+            if self._stream.seekable():
+                self._sizes[0] = max(self._sizes[0], self._stream.tell())
+            check_ratio(self._name, self._sizes[layer], self._sizes[0])
+
+
+def unpack(name: str, stream: Stream) -> Iterator[tuple[str, Stream]]:
     """Each plain file within `stream` with its name. Read each before asking for the next."""
+    return _unpack(name, stream, _Meter(name, stream), 0)
+
+
+def refuse_bomb(name: str, stream: Stream) -> None:
+    """Unpack the beginning of a file, so that slow work is not done on the first part of a bomb."""
+    for _, member in unpack(name, stream):
+        while member is not stream and member.read(1 << 20):
+            if stream.tell() > 2 * ALWAYS_UNPACKED // MAX_RATIO:
+                return
+
+
+def _unpack(name: str, stream: Stream, meter: _Meter, depth: int) -> Iterator[tuple[str, Stream]]:
     if depth > MAX_NESTING:
         raise TreelmError(f"{name} is packed more than {MAX_NESTING} times over. Unpack it first.")
     head = stream.peek(512)
     codec = next((codec for magic, codec in _CODECS.items() if re.match(magic, head)), None)
     members: Iterator[tuple[str, IO[bytes]]]
+    is_tar = head[257:263] in (b"ustar\0", b"ustar ")
+    if (codec or is_tar) and not (depth or stream.seekable()):
+        stream = io.BufferedReader(_Unpacked(name, stream, partial(meter.count, 0)))
     if codec:
         members = iter([(name, codec(stream))])
-    elif head[257:263] in (b"ustar\0", b"ustar "):
+    elif is_tar:
         members = _tar_members(name, stream)
     elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         members = _zip_members(name, stream)
@@ -94,8 +137,8 @@ def unpack(name: str, stream: Stream, depth: int = 0) -> Iterator[tuple[str, Str
         return
     try:
         for member_name, member in members:
-            unpacked: Stream = io.BufferedReader(_Unpacked(member_name, member), 1 << 16)
-            yield from unpack(member_name, unpacked, depth + 1)
+            raw = _Unpacked(member_name, member, partial(meter.count, depth + 1))
+            yield from _unpack(member_name, io.BufferedReader(raw, 1 << 16), meter, depth + 1)
     except StorageError:
         raise
     except _DAMAGE as error:

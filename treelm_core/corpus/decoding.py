@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import cast
 
-from treelm_core.corpus.containers import Stream, unpack
+from treelm_core.corpus.containers import Stream, refuse_bomb, unpack
 from treelm_core.corpus.sources import files_under
 from treelm_core.errors import StorageError, TreelmError
 from treelm_core.storage.folder import Folder
@@ -163,6 +163,9 @@ def text_files_noted(path: str, encoding: str | None = None) -> Iterator[TextFil
     """The same or those of a folder, with a warning for each file that needs one."""
     is_folder = os.path.isdir(path)
     for each in files_under(path) if is_folder else [path]:
+        if os.path.isfile(each):
+            with open_stream(each) as stream:
+                refuse_bomb(each, stream)
         for file in text_files(each, encoding):
             if not (file.is_text or file.is_parquet) and (
                 is_folder or file.name not in (each, STANDARD_INPUT)

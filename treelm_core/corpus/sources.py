@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -63,10 +64,11 @@ def find_sources(
 
 
 def files_under(folder: str) -> list[str]:
-    """Those that a query reads, in order."""
-    if not (paths := sorted(filter(os.path.isfile, _walk(folder, os.devnull, [])))):
+    """Those that a query reads, in order, with 2 before 10."""
+    paths = filter(os.path.isfile, _walk(folder, os.devnull, []))
+    if not (ordered := sorted(paths, key=lambda p: re.sub(r"\d+", lambda n: n[0].zfill(20), p))):
         raise TreelmError(f"{folder} holds no files. Check the path.")
-    return paths
+    return ordered
 
 
 def _no_match(given: str) -> TreelmError:

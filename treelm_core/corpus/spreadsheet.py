@@ -43,8 +43,7 @@ def rows_of(file: str, lines: Iterable[str], delimiter: str, first: int = 1) -> 
         cells = ([_unquoted(cell.strip()) for cell in line.split("\t")] for line in lines)
         yield from (row for row in map(Row, itertools.count(first), cells) if any(row.cells))
         return
-    padding = re.compile(rf'(?<=") +(?={re.escape(delimiter)} *")')
-    tidy = (padding.sub("", line.rstrip()) + "\n" for line in lines)
+    tidy = (line.rstrip() + "\n" for line in lines)
     reader, line = csv.reader(tidy, delimiter=delimiter, skipinitialspace=True, strict=True), first
     try:
         for row in reader:

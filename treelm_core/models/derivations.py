@@ -13,6 +13,7 @@ from treelm_core.arrays import Codes, Counts, Floats, Ids, Offsets, log10_sum, o
 from treelm_core.models.dop import (
     JOINING,
     SUBTREES,
+    UNDERIVED,
     escaped,
     joining_log10,
     novelty_log10,
@@ -87,7 +88,12 @@ class _Frontiers:
             np.append(weights, joining_log10(lexicon)[ids]),
             np.append(targets, loop),
         )
-        states = np.append(labels, self.joined), np.append(stops, 0), nowhere, np.zeros(joining + 1)
+        states = (
+            np.append(labels, self.joined),
+            np.append(stops, np.log10(UNDERIVED)),
+            nowhere,
+            np.zeros(joining + 1),
+        )
         self.grammar = Grammar(True, starts, states, arcs)
 
         is_tag = np.isin(ids, tables[WORDS].first_symbols())
@@ -158,14 +164,18 @@ class SumOverDerivations:
         )
         for root in (known.root, known.joined):
             for beam in BEAMS:
-                log10, bounds, *nodes = parse(known.grammar, *lexical, self.parses, *beam, root)
+                log10, bounds, labels, parents, own = parse(
+                    known.grammar, *lexical, self.parses, *beam, root
+                )
                 if len(log10):
-                    labels, parents, own = (column[: bounds[1]].copy() for column in nodes)
-                    return log10, _Derivation(list(map(known.label, labels.tolist())), parents, own)
+                    best = np.arange(bounds[1])
+                    return log10, _Derivation(
+                        list(map(known.label, labels[best].tolist())), parents[best], own[best]
+                    )
         return None
 
     def _word_by_word(self, unigram: Floats) -> tuple[Floats, _Derivation]:
         """The last resort: each word is a piece of its own."""
         parents = np.append(-1, np.zeros(len(unigram))).astype(np.int32)
-        log10 = np.append(0, unigram) + np.log10(JOINING)
+        log10 = np.append(np.log10(UNDERIVED), unigram + np.log10(JOINING))
         return np.empty(0), _Derivation([ROOT, *[""] * len(unigram)], parents, log10)

@@ -44,9 +44,11 @@ MAX_DEPTH = 20
 SUBTREES_OF_A_NODE = 100
 FEWEST_TO_HOLD_OUT = 200
 """On fewer sentences, EM stops on their own cross-entropy."""
-JOINING = 0.1
-"""Where no derivation is whole, each piece costs this times the share of its label."""
+UNDERIVED, JOINING = 1e-3, 0.1
+"""What it costs that no derivation is whole; and, times its label's share, each piece."""
 
+_BRACKET = re.compile(r"\(([^ )]+)|([^ )]+)?\)")
+"""One that opens, with its label; or one that closes, perhaps after a word."""
 _BRACKETS = {"(": "-LRB-", ")": "-RRB-"}
 _UNESCAPED = {name: bracket for bracket, name in _BRACKETS.items()}
 
@@ -91,6 +93,13 @@ def novelty_log10(lexicon: Lexicon, tables: Tables) -> Floats:
     return log10
 
 
+def _top_annotations(lexicon: Lexicon, tables: Tables) -> list[str]:
+    ids, _ = tables[SUBTREES].own_entries([lexicon.id_of(LABELS, ROOT)])
+    rules = lexicon.alphabets[SUBTREES].names_of(ids).tolist()
+    labels = (label for rule in rules for label, _ in _BRACKET.findall(rule)[1:] if label)
+    return sorted({split_annotation(unescaped(label))[1] for label in labels})
+
+
 class Dop(Kind):
     has_phrases = needs_tags = True
     default_parses = 1000
@@ -98,8 +107,8 @@ class Dop(Kind):
     reserved: ClassVar = {WORDS: (), LABELS: (), SUBTREES: ()}
     counting_width = 400
     caveat = (
-        "A sentence is summed over its 1,000 best derivations, so its probability is a lower "
-        "bound. A given tree is summed over all of its own."
+        "A sentence is summed over its 1,000 best derivations, and a given tree over all of its "
+        "own. Where there is none, partial ones are joined at a fixed cost."
     )
     most_steps: ClassVar[int] = 0
     """Of EM."""
@@ -163,31 +172,24 @@ class Dop(Kind):
         return {WORDS: Events(words.ids, [tags], trees.offsets)}
 
     def score(self, trees: TreeBatch, words: Words, lexicon: Lexicon, tables: Tables) -> Scores:
-        """A tree without annotations is summed over those that the top of a tree may have."""
+        """A tree without an annotation on top is summed over those that the corpus has there."""
         phrases, novelty = self.phrases(trees), novelty_log10(lexicon, tables)
         given = self._score(phrases, trees.offsets, words, lexicon, tables, novelty)
-        tops = top_nodes(phrases)
-        names = tables[SUBTREES].own_entries([lexicon.id_of(LABELS, ROOT)])[0]
-        rules = " ".join(lexicon.alphabets[SUBTREES].names_of(names).tolist())
-        known = {
-            split_annotation(unescaped(label))[1] for label in re.findall(r" \(([^ )]+)", rules)
-        }
-        sentences = np.cumsum(phrases.parents < 0) - 1
-        is_annotated = phrases.labels.each(lambda label: bool(split_annotation(label)[1]), bool)
-        is_bare = sums_by(sentences[tops], is_annotated[tops], len(trees)) == 0
-        if known <= {""} or not is_bare.any():
+        tops, known = top_nodes(phrases), _top_annotations(lexicon, tables)
+        top_labels, sentences = phrases.labels.take(tops), phrases.sentences[tops]
+        is_annotated = top_labels.each(lambda label: bool(split_annotation(label)[1]), bool)
+        is_bare = (sums_by(sentences, is_annotated, len(trees)) == 0) & (trees.lengths > 0)
+        if not (any(known) and is_bare.any()):
             return given
         totals = []
-        for suffix in sorted(known):
-            marked = Column.zipped(
-                [phrases.labels.take(tops), Column.repeated(suffix, len(tops))], ""
-            )
+        for suffix in known:
+            marked = Column.zipped([top_labels, Column.repeated(suffix, len(tops))], "")
             each = phrases.labelled(phrases.labels.replaced(tops, marked))
             totals.append(self._score(each, trees.offsets, words, lexicon, tables, novelty).totals)
         summed = np.where(is_bare, log10_mixture(totals, [1.0] * len(totals)), given.totals)
-        log10, firsts = given.log10.copy(), trees.offsets[:-1][trees.lengths > 0]
-        log10[firsts] += (summed - given.totals)[trees.lengths > 0]
-        return Scores(summed, given.events, log10, given.matched, phrases)
+        log10 = given.log10.copy()
+        log10[trees.offsets[:-1][is_bare]] += (summed - given.totals)[is_bare]
+        return replace(given, totals=summed, log10=log10)
 
     def _score(
         self,
@@ -204,33 +206,27 @@ class Dop(Kind):
         def under(values: Floats) -> Floats:
             return sums_by(parents[is_child], values[is_child], len(parents))
 
-        fallbacks = under(joining_log10(lexicon)[labels])
+        fallbacks = under(joining_log10(lexicon)[labels]) + np.log10(UNDERIVED)
         fallbacks[phrases.leaves] = novelty[labels[phrases.leaves]]
-        fallbacks[(fallbacks == 0)] = np.log10(JOINING)
         weights = tables[SUBTREES].log10_shares(found.ids, [labels[found.roots]])
         inside, _ = found.weigh(parents, weights, fallbacks)
         events = Events(words.ids, [labels[phrases.leaves]], offsets)
         shares = phrases.by_first_word(inside - under(inside))
         return Scores(inside[~is_child], events, shares, events.score(tables[WORDS])[1], phrases)
 
-    def sample(self, draws: Draws) -> Tree:
-        def substituted(label: str) -> Tree:
-            path: list[tuple[str, list[Tree]]] = [("", [])]
-            for opened, word in re.findall(
-                r"\(([^ )]+)|([^ )]+)?\)", draws.outcome(SUBTREES, [label])
-            ):
-                if opened:
-                    path.append((unescaped(opened), []))
-                    continue
-                name, children = path.pop()
-                if word:
-                    draws.count_word()
-                    path[-1][1].append(Tree(name, word=unescaped(word)))
-                else:
-                    path[-1][1].append(Tree(name, children) if children else substituted(name))
-            return path[0][1][0]
-
-        return substituted(ROOT)
+    def sample(self, draws: Draws, label: str = ROOT) -> Tree:
+        path: list[tuple[str, list[Tree]]] = [("", [])]
+        for opened, word in _BRACKET.findall(draws.outcome(SUBTREES, [label])):
+            if opened:
+                path.append((unescaped(opened), []))
+                continue
+            name, children = path.pop()
+            if word:
+                draws.count_word()
+                path[-1][1].append(Tree(name, word=unescaped(word)))
+            else:
+                path[-1][1].append(Tree(name, children) if children else self.sample(draws, name))
+        return path[0][1][0]
 
 
 class MlDop(Dop):

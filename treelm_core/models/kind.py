@@ -45,8 +45,8 @@ class Chain:
     """Its table is not smoothed."""
     is_open: bool = False
     """Any symbol of its alphabet may be an outcome, not only those seen as one and <unk>."""
-    threshold: int = 1
-    """Rarer rows are left out of its counts."""
+    threshold: int | None = None
+    """Rarer rows are left out of its counts. That takes the place of pruning."""
     units: int = 1
     """An expected count is stored as a whole number: so many times itself."""
 

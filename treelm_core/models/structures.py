@@ -99,7 +99,7 @@ class Descriptions:
 
 
 def _ways(trees: TreeBatch) -> tuple[dict[str, Offsets], Offsets]:
-    """Where each link leads from each word, or -1; and the dependents. Punctuation is none."""
+    """Where each link leads from each word, or -1; and the dependents. Punctuation is left out."""
     size = len(trees.words)
     is_word = np.append(~trees.dependencies.tags.among(labels.PUNCTUATION), False)
     dependents = np.flatnonzero(is_word[:-1] & is_word[trees.parents])
@@ -109,6 +109,7 @@ def _ways(trees: TreeBatch) -> tuple[dict[str, Offsets], Offsets]:
     onward = {DEPENDS: np.full(size, -1), SISTER: np.full(size, -1), PRECEDES: np.arange(size) + 1}
     onward[DEPENDS][heads[is_last]] = dependents[is_last]
     onward[SISTER][dependents[~is_last]] = dependents[1:][~is_last[:-1]]
+    onward[PRECEDES][~(is_word[:-1] & is_word[1:])] = -1
     onward[PRECEDES][trees.offsets[1:][trees.lengths > 0] - 1] = -1
     return onward, dependents
 

@@ -1,18 +1,13 @@
 """A model's chains as ARPA files."""
 
-import gzip
 import re
-import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 from treelm_core.errors import TreelmError
 from treelm_core.models.ngram import Ngram
 from treelm_core.reader.engine import Engine
 from treelm_core.storage.array_file import damaged
-from treelm_core.storage.folder import Folder
+from treelm_core.storage.writing import created
 from treelm_core.tables.arpa_out import NgramExport, TreeExport
 
 
@@ -34,25 +29,9 @@ def export_arpa(engine: Engine, path: Path, chain: str | None = None) -> list[Pa
         written.append(path.with_name(name) if len(chains) > 1 else path)
         table = engine.table(each.name)
         alphabets = [engine.lexicon.alphabets[slot.alphabet] for slot in each.slots]
-        with _create(written[-1]) as file:
+        with created(written[-1]) as file:
             try:
                 file.writelines(export(table, alphabets).text())
             except (ValueError, IndexError) as error:
                 raise damaged(table.path) from error
     return written
-
-
-@contextmanager
-def _create(path: Path) -> Iterator[Any]:
-    if str(path) == "-":
-        yield sys.stdout.buffer
-        return
-    is_stream = path.exists() and not path.is_file()
-    target = path if is_stream else path.resolve()
-    with ExitStack() as stack:
-        file: Any = stack.enter_context(
-            path.open("wb") if is_stream else Folder(str(target.parent)).create(target.name)
-        )
-        if path.suffix == ".gz":
-            file = stack.enter_context(gzip.GzipFile("", "wb", 1, file, mtime=0))
-        yield file

@@ -22,7 +22,6 @@ def query_passages(path: str, reading: Reading, plain: str) -> Iterator[Passage]
 
 
 def read_queries(engine: Engine, path: str, reading: Reading) -> Iterator[Sentences]:
-    reading = replace(reading, wide_spaces=not engine.lexicon.verbatim)
     is_from_treebank = set(engine.corpus.get("formats", ())) & set(TREEBANKS)
     doubtful = is_from_treebank and not reading.format
     for passage in query_passages(path, reading, engine.plain_format):
@@ -32,4 +31,9 @@ def read_queries(engine: Engine, path: str, reading: Reading) -> Iterator[Senten
                 f"{passage.source} looks like raw text, but is split at white space because the "
                 "model was built from a treebank. --format lines tokenises it."
             )
-        yield read_sentences(passage, reading, engine.parser, engine.needs_trees)
+        yield sentences_of(engine, passage, reading)
+
+
+def sentences_of(engine: Engine, passage: Passage, reading: Reading) -> Sentences:
+    reading = replace(reading, wide_spaces=not engine.lexicon.verbatim)
+    return read_sentences(passage, reading, engine.parser, engine.needs_trees)

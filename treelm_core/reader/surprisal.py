@@ -30,7 +30,8 @@ def token_scores(engine: Engine, results: Results) -> Iterator[list[TokenScore]]
 
     def score(event: int, word: str, oov: bool) -> TokenScore:
         context = engine.kind.as_read([slot[event] for slot in symbols[: matched[event]]])
-        return TokenScore(word, log10[event], -log10[event] * math.log2(10), tuple(context), oov)
+        bits = 0 - log10[event] * math.log2(10)
+        return TokenScore(word, log10[event], bits, tuple(context), oov)
 
     is_unknown, bounds = iter(results.words.is_unknown.tolist()), scores.events.offsets.tolist()
     for sentence, tokens in enumerate(results.trees.tokens()):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from treelm_core.arrays import Ids, Mask, offsets_of, owners, sums_by
+from treelm_core.arrays import Floats, Ids, Mask, offsets_of, owners, sums_by
 from treelm_core.errors import TreelmError
 from treelm_core.estimation.levels import Weights
 from treelm_core.models import structures
@@ -17,12 +17,13 @@ from treelm_core.models.structures import CATEGORY, FEATURES, LEMMA, SPELLING, S
 from treelm_core.reader.engine import Engine
 from treelm_core.symbols.strings import Strings
 from treelm_core.symbols.words import spell, unescape
+from treelm_core.tables.table import Table
 from treelm_core.tasks.scoring import Item
 from treelm_core.trees.subtrees import frontiers
 
 RELATIONS = structures.PRECEDES, structures.DEPENDS
 ORDERS = "count", "preference"
-_LINKS = "", structures.PRECEDES, structures.DEPENDS, structures.SISTER
+_LINKS = structures.PRECEDES, structures.DEPENDS, structures.SISTER
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ class Search:
     head: str | None = None
     """The lemma of its first word."""
     abstraction: str | None = None
-    """How its last word is described."""
+    """How its vaguest word is described."""
+    min_count: int = 0
     by: str = "count"
     top: int = 20
 
@@ -58,17 +60,17 @@ def _spelt(engine: Engine, words: tuple[str, ...]) -> list[str]:
     return spell(Strings.of(words), engine.lexicon.lowercase).tolist()
 
 
-def _containing(names: Strings, text: str) -> Mask:
-    places = [match.start() for match in re.finditer(re.escape(text.encode()), names.data.data)]
-    found = np.zeros(len(names), bool)
-    found[np.searchsorted(names.offsets, places, "right") - 1] = True
+def _containing(names: Strings, text: str, at_end: bool = False) -> Mask:
+    ends = [match.end() for match in re.finditer(re.escape(text.encode()), names.data.data)]
+    rows, found = np.searchsorted(names.offsets, ends) - 1, np.zeros(len(names), bool)
+    found[rows[(names.offsets[rows + 1] == ends) | (not at_end)]] = True
     return found
 
 
-def _among_the_best(values: np.ndarray, rows: Mask, top: int) -> list[int]:
+def _among_the_best(values: Floats, rows: Mask, top: int) -> list[int]:
     """Of equals at the border, any will do, as long as they are always the same."""
     chosen = np.flatnonzero(rows)
-    return chosen[np.argsort(-values[chosen], stable=True)[:top]].tolist()  # type: ignore[no-any-return]
+    return list(chosen[np.argsort(-values[chosen], stable=True)[:top]].tolist())
 
 
 def _subtrees(engine: Engine, kind: Dop, wanted: Search) -> Iterator[Item]:
@@ -80,7 +82,7 @@ def _subtrees(engine: Engine, kind: Dop, wanted: Search) -> Iterator[Item]:
         or wanted.by != "count"
     ):
         raise TreelmError(
-            "subtrees are searched by --word, --tag and --size alone. Leave out the rest."
+            "subtrees are searched by --word, --tag, --size and --min-count. Leave out the rest."
         )
     for _, level in engine.tables[SUBTREES].level(1):
         names = engine.lexicon.alphabets[SUBTREES].names_of(level.outcomes)
@@ -95,6 +97,7 @@ def _subtrees(engine: Engine, kind: Dop, wanted: Search) -> Iterator[Item]:
         is_word = np.array([not value.startswith("(") for value in values.tolist()], bool)
         sizes = np.diff(offsets_of(is_word[codes])[offsets])
         log10, totals = level.log10.astype(np.float64), level.backoffs[owners(level.offsets)]
+        fits &= np.rint(10**log10) >= wanted.min_count * kind.units
         for row in _among_the_best(
             log10, fits & (wanted.size is None or sizes == wanted.size), wanted.top
         ):
@@ -111,60 +114,65 @@ class _Structures:
     def __init__(self, engine: Engine, wanted: Search) -> None:
         self._engine, self._wanted = engine, wanted
         alphabet = engine.lexicon.alphabets[STEPS]
-        self._names = names = alphabet.names
-
-        def having(field: str) -> Mask:
-            """By id. No field but the category comes last, and that has no other beginning."""
-            return np.append(False, _containing(names, field))
-
-        words, lemmas = (_spelt(engine, given) for given in (wanted.words, wanted.lemmas))
+        self._names, self._counts = alphabet.names, np.append(0, alphabet.counts)
+        lemma_of = f"{LEMMA}={{}} {CATEGORY}=".format
         self._required = [
-            *(having(f"{SPELLING}={word} {TAG}=") for word in words),
-            *(having(f"{LEMMA}={lemma} {CATEGORY}=") for lemma in lemmas),
-            *(having(f"{TAG}={tag} ") for tag in wanted.tags),
+            *(self._having(f"{SPELLING}={word} {TAG}=") for word in _spelt(engine, wanted.words)),
+            *(self._having(lemma_of(lemma)) for lemma in _spelt(engine, wanted.lemmas)),
+            *(
+                self._having(f"{TAG}={t} ") | self._having(f"{CATEGORY}={t}", True)
+                for t in wanted.tags
+            ),
         ]
-        heads = _spelt(engine, (wanted.head,) if wanted.head else ())
-        self._heads = [having(f"{LEMMA}={lemma} {CATEGORY}=") for lemma in heads]
-        self._links = sum(n * having(f"link={link}") for n, link in enumerate(_LINKS) if n)
-        has = {feature: having(f"{feature}=") for feature in (SPELLING, LEMMA, TAG)}
-        self._abstractions = np.select(list(has.values()), [0, 1, 2], 3)
-        # Steps of one sort are the outcomes of one distribution.
-        self._sorts = self._links * len(FEATURES) + self._abstractions
-        counts = np.append(0, alphabet.counts)
-        self._prior = counts / np.maximum(np.bincount(self._sorts, counts), 1)[self._sorts]
+        self._may_begin = np.ones(len(self._counts), bool)
+        if wanted.head:
+            self._may_begin = self._having(lemma_of(*_spelt(engine, (wanted.head,))))
+        self._links = np.select([self._having(f"link={link}") for link in _LINKS], [0, 1, 2], -1)
+        has = [self._having(f"{feature}=") for feature in (SPELLING, LEMMA, TAG)]
+        self._abstractions = np.select(has, [0, 1, 2], 3)
+
+    def _having(self, field: str, at_end: bool = False) -> Mask:
+        """By a step's id."""
+        return np.append(False, _containing(self._names, field, at_end))
+
+    def _table(self, size: int) -> Table:
+        return self._engine.tables[structures.chain_of(size, 1).name]
 
     def best(self) -> Iterator[Item]:
         for size in structures.SIZES:
             if self._wanted.size in (None, size):
-                table = self._engine.tables[structures.chain_of(size, 1).name]
-                for contexts, level in table.level(size - 1):
+                for contexts, level in self._table(size).level(size - 1):
                     yield from self._best_of(contexts, level)
+
+    def _fits(self, rows: Ids) -> Mask:
+        wanted, fits = self._wanted, self._may_begin[rows[:, 0]]
+        for required in self._required:
+            fits &= required[rows].any(1)
+        if wanted.relation:
+            fits &= self._links[rows[:, 1]] == _LINKS.index(wanted.relation)
+        if wanted.abstraction:
+            degrees = self._abstractions[rows[:, :2]]
+            fits &= degrees.max(1) == list(FEATURES).index(wanted.abstraction)
+            fits &= (wanted.abstraction != LEMMA) | (degrees[:, 0] == degrees[:, 1])
+        return fits
 
     def _best_of(self, contexts: Ids, level: Weights) -> Iterator[Item]:
         wanted, context = self._wanted, owners(level.offsets)
         rows = np.column_stack([contexts[context], level.outcomes])
-        # A table repeats some entries, to fill its spare slots.
-        is_new = np.append(True, (rows[1:] != rows[:-1]).any(1))
-        rows, context, last = rows[is_new], context[is_new], level.outcomes[is_new]
-        fits = np.ones(len(rows), bool)
-        for required in self._required:
-            fits &= required[rows].any(1)
-        for heads in self._heads:
-            fits &= heads[rows[:, 0]]
-        if wanted.relation:
-            fits &= np.asarray(self._links)[rows[:, 1]] == _LINKS.index(wanted.relation)
-        if wanted.abstraction:
-            fits &= self._abstractions[last] == list(FEATURES).index(wanted.abstraction)
-        if not fits.any():
+        counts = np.rint(10 ** level.log10.astype(np.float64))
+        if not (fits := self._fits(rows) & (counts >= wanted.min_count)).any():
             return
         # IS(w; C) = Σ P(w | C) log₂ P(w | C) / P(w), where C is all but the last step.
-        counts = np.rint(10 ** level.log10[is_new].astype(np.float64))
-        _, groups = np.unique(
-            context.astype(np.int64) * 16 + self._sorts[last], return_inverse=True
+        *before, latest = map(np.ascontiguousarray, contexts.T)
+        wholes = (
+            self._table(len(before) + 1).counts(latest, before) if before else self._counts[latest]
         )
-        shares = counts / sums_by(groups, counts, 0)[groups]
-        terms = shares * np.log2(shares / self._prior[last])
-        strengths = sums_by(groups, terms, 0)[groups]
+        shares, last = counts / np.maximum(wholes, 1)[context], level.outcomes
+        terms = shares * np.log2(shares * self._engine.corpus["tokens"] / self._counts[last])
+        # The steps by one link, at one degree of abstraction, are the outcomes of one choice.
+        sorts = self._links[last] * len(FEATURES) + self._abstractions[last]
+        _, choices = np.unique(context.astype(np.int64) * 16 + sorts, return_inverse=True)
+        strengths = sums_by(choices, terms, 0)[choices]
         for row in _among_the_best(counts if wanted.by == "count" else terms, fits, wanted.top):
             steps = [fields_of(self._names[id - 1]) for id in rows[row].tolist()]
             steps = [{name: unescape(value) for name, value in step.items()} for step in steps]
@@ -179,7 +187,7 @@ class _Structures:
 
 
 def _for_people(steps: list[dict[str, str]]) -> str:
-    """As in `{put}/VP [dobj */NP] [prep between/IN [pobj */NNS]]`."""
+    """As in `{put}/VP [dobj NP] [prep between/IN [pobj */NNS]]`."""
     text, depth = "", 0
     for step in steps:
         link, _, relation = step.get("link", "").partition(":")
@@ -192,5 +200,5 @@ def _for_people(steps: list[dict[str, str]]) -> str:
         elif LEMMA in step:
             text += f"{{{step[LEMMA]}}}/{step[CATEGORY]}"
         else:
-            text += f"*/{step.get(TAG, step[CATEGORY])}"
+            text += f"*/{step[TAG]}" if TAG in step else step[CATEGORY]
     return text + "]" * depth

@@ -76,7 +76,7 @@ def read_gapped(
         blocks = itertools.chain([first], blocks)
         top = first.split("\n", HEADER_WITHIN)
         if header := find_header(top, lambda names: {"id", "sentence"} <= set(names)):
-            rows = _csv_rows(file.name, blocks, header)
+            rows: Iterator[_Row] = _csv_rows(file.name, blocks, header)
             while some := list(itertools.islice(rows, _SENTENCES_AT_ONCE)):
                 yield _tokenised(engine, some, format or "tokens", with_blanks=False)
             continue

@@ -39,8 +39,8 @@ def is_lattice(first: Line) -> bool:
     return bool(_START.match(first.text)) and "|||" not in first.text
 
 
-def read_lattices(lines: Iterable[Line]) -> Iterator[tuple[str, WordGraph]]:
-    """Each with its id. One may follow another in a file."""
+def read_lattices(lines: Iterable[Line], lm_scale: float | None) -> Iterator[tuple[str, WordGraph]]:
+    """Each with its id. One may follow another. `lm_scale` overrides the files' own."""
     lattice = None
     for line in lines:
         if line.text.lstrip().startswith("#") or line.text.strip() == ".":
@@ -49,7 +49,7 @@ def read_lattices(lines: Iterable[Line]) -> Iterator[tuple[str, WordGraph]]:
         if lattice and lattice.has_begun and not fields.keys() & {"I", "J"}:
             yield lattice.finished()
             lattice = None
-        lattice = lattice or _Lattice(line)
+        lattice = lattice or _Lattice(line, lm_scale)
         lattice.add(line, fields)
     if lattice:
         yield lattice.finished()
@@ -82,6 +82,7 @@ def _whole(line: Line, fields: Fields, name: str) -> int:
 @dataclass
 class _Lattice:
     first: Line
+    lm_scale: float | None
     header: dict[str, tuple[Line, Fields]] = field(default_factory=dict)
     nodes: dict[int, tuple[Line, Fields]] = field(default_factory=dict)
     arcs: dict[int, tuple[Line, Fields]] = field(default_factory=dict)
@@ -106,6 +107,10 @@ class _Lattice:
         self.header |= dict.fromkeys(fields, (line, fields))
 
     def finished(self) -> tuple[str, WordGraph]:
+        if not self.nodes and "N" in self.header:
+            # Nodes need no lines of their own. A count that the arcs cannot bear out is wrong.
+            size = min(_whole(*self.header["N"], "N"), 2 * len(self.arcs) + 1)
+            self.nodes = dict.fromkeys(range(size), (self.header["N"][0], {}))
         for key, what, known in (("N", "nodes", self.nodes), ("L", "arcs", self.arcs)):
             if key not in self.header:
                 raise self.first.error(f"the lattice does not count its {what}. Add N= and L=")
@@ -118,15 +123,14 @@ class _Lattice:
         if not self.nodes:
             raise self.first.error("the lattice has no nodes. Leave it out")
         scales = {name: self._real(scale, 1) for name, scale in _SCALES.items()}
+        scales |= {} if self.lm_scale is None else {"l": self.lm_scale}
         base, penalty = self._real("base", math.e), self._real("wdpenalty", 0)
         if base < 0 or base == 1:
             raise self.header["base"][0].error(f"{base:g} is no base of logarithms. Mend it")
-        penalty *= math.log(base) if base else 1
 
         def spoken(word: str) -> tuple[tuple[str, ...], float]:
-            return () if word in _NO_WORDS else tuple(word.split()), penalty * (
-                word not in _NO_WORDS
-            )
+            """As in HTK, the penalty is a natural logarithm in any base, and only null is free."""
+            return () if word in _NO_WORDS else tuple(word.split()), penalty * (word != NULL)
 
         arcs = []
         for line, fields in self.arcs.values():

@@ -1,6 +1,7 @@
 """The right text of each n-best list, and the word errors of a hypothesis."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from treelm_core.errors import TreelmError
@@ -42,17 +43,26 @@ def read_references(path: str, ids: Sequence[str | int], encoding: str | None) -
     elif _begin_with_ids(split := [(*line.text.split(None, 1), "") for line in filled], ids):
         named = [(line, parts[0], parts[1]) for line, parts in zip(filled, split, strict=True)]
     else:
-        return [line.sentence(line.text, "the line", True) for line in _in_order(path, lines, ids)]
+        return [_words(line, line.text, "the line") for line in _in_order(path, lines, ids)]
 
     references: dict[str, str] = {}
     for line, id, text in named:
         if id is None or str(id) in references:
             raise line.error("the reference has no id, or that of another. Give it its own")
-        references[str(id)] = line.sentence(text, "the field text", True)
+        references[str(id)] = _words(line, text, "the field text")
     names = [name if name in references else _stem(name) for name in names]
+    for name in (name for name, lists in Counter(names).items() if lists > 1):
+        raise TreelmError(
+            f"two lists have the id {name}, so {path} cannot tell them apart. Rename one."
+        )
     for name in (name for name in names if name not in references):
         raise TreelmError(f"{path} has no reference for {name}. Add it, or leave out that list.")
     return [references[name] for name in names]
+
+
+def _words(line: Line, text: object, name: str) -> str:
+    """A transcript may mark its start and its end."""
+    return re.sub(r"^<s>( |$)|( |^)</s>$", "", line.sentence(text, name, True))
 
 
 def _stem(id: str) -> str:

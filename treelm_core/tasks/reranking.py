@@ -53,24 +53,29 @@ class Rescored:
         }
 
 
-def _lists_in(lines: Iterator[Line], strings: int) -> Iterator[NBest]:
+def _lists_in(lines: Iterator[Line], strings: int, lm_scale: float | None) -> Iterator[NBest]:
     if not (first := next(lines, None)):
         return
     lines = itertools.chain([first], lines)
     if not is_lattice(first):
         yield from read_lists(lines)
         return
-    for id, graph in read_lattices(lines):
+    for id, graph in read_lattices(lines, lm_scale):
         best = graph.best_strings(strings)
         yield NBest(id, [Hypothesis(first.sentence(t, "a path", True), s) for t, s in best], [])
 
 
-def lists_at(paths: Sequence[str], encoding: str | None, strings: int = STRINGS) -> Iterator[NBest]:
+def lists_at(
+    paths: Sequence[str],
+    encoding: str | None,
+    strings: int = STRINGS,
+    lm_scale: float | None = None,
+) -> Iterator[NBest]:
     """A lattice gives a list of so many `strings`."""
     for path in paths:
         is_empty = True
         for lines in files_of_lines(path, encoding):
-            for nbest in _lists_in(lines, strings):
+            for nbest in _lists_in(lines, strings, lm_scale):
                 is_empty = False
                 yield nbest
         if is_empty:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from treelm_core.arrays import Offsets
 from treelm_core.symbols.column import Column
 from treelm_core.trees.batch import TreeBatch
 from treelm_core.trees.labels import ANNOTATION_MARK, split_annotation
@@ -17,11 +18,12 @@ def annotations_of(trees: TreeBatch, phrases: Phrases) -> Column:
     if trees.annotations is None:
         return suffixes
     tops = top_nodes(phrases)
-    sentences = np.cumsum(phrases.parents < 0)[tops] - 1
-    return suffixes.replaced(tops, trees.annotations.take(sentences).renamed(_as_suffix))
+    return suffixes.replaced(
+        tops, trees.annotations.take(phrases.sentences[tops]).renamed(_as_suffix)
+    )
 
 
-def top_nodes(phrases: Phrases) -> np.ndarray:
+def top_nodes(phrases: Phrases) -> Offsets:
     """Those right under a ROOT."""
     return np.flatnonzero((phrases.parents >= 0) & (phrases.parents[phrases.parents] < 0))
 

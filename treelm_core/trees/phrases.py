@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from treelm_core.arrays import Codes, Floats, Mask, sums_by
+from treelm_core.arrays import Codes, Floats, Mask, Offsets, sums_by
 from treelm_core.symbols.column import Column
 
 
@@ -34,6 +34,11 @@ class Phrases:
         first_words = np.searchsorted(self.leaves, np.arange(len(self.parents)))
         has_words = (self.parents >= 0) | (np.append(self.parents[1:], -1) >= 0)
         return sums_by(first_words[has_words], log10[has_words], len(self.leaves))
+
+    @property
+    def sentences(self) -> Offsets:
+        """That of each node."""
+        return np.cumsum(self.parents < 0) - 1
 
     @property
     def is_phrase(self) -> Mask:

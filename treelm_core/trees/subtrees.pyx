@@ -53,12 +53,15 @@ cdef class Subtrees:
         self.parents, self.heads, self.depth = parents, heads, depth
         self.offsets, self.children = children_of(parents)
         self.is_expanded.resize(len(parents))
-        cdef int32_t node
+        cdef int32_t node, parent
         for node in range(len(parents)):
-            self.depths.push_back(0 if self.parents[node] < 0 else self.depths[self.parents[node]] + 1)
+            parent = self.parents[node]
+            self.depths.push_back(0 if parent < 0 else self.depths[parent] + 1)
 
     def spelt(self, size_t most, int32_t most_other_words):
-        """The codes and values of up to `most` subtrees of each node."""
+        """The codes and values of each node's `most` smallest subtrees, if they have few enough
+        words other than the node's head.
+        """
         cdef Interner found = Interner()
         cdef int32_t root
         cdef size_t at
@@ -68,8 +71,9 @@ cdef class Subtrees:
                 at = 0
                 while at < self.queue.size():
                     self.spell(at)
-                    found.add(span_of(self.text))
-                    self.grow(at, most, most_other_words)
+                    if self.queue[at].other_words <= most_other_words:
+                        found.add(span_of(self.text))
+                    self.grow(at, most)
                     at += 1
         return found.finish()
 
@@ -95,7 +99,7 @@ cdef class Subtrees:
                         ids.push_back(id)
                         sites.insert(sites.end(), self.sites.begin(), self.sites.end())
                         offsets.push_back(sites.size())
-                        self.grow(at, INT32_MAX, INT32_MAX)
+                        self.grow(at, INT32_MAX)
                     at += 1
         return (
             copy_out(roots.data(), roots.size(), np.int32),
@@ -108,7 +112,7 @@ cdef class Subtrees:
         self.queue.assign(1, Growth(-1, root, self.offsets[root + 1] - self.offsets[root], 0))
         return 0
 
-    cdef int grow(self, size_t at, size_t most, int32_t most_other_words) except -1 nogil:
+    cdef int grow(self, size_t at, size_t most) except -1 nogil:
         """Queue the subtrees that are one site larger than the one just spelt."""
         cdef Growth last = self.queue[at], grown
         cdef int32_t root = self.queue[0].node, site
@@ -122,11 +126,7 @@ cdef class Subtrees:
                 grown = Growth(at, site, last.width, last.other_words)
                 grown.width += is_word + self.offsets[site + 1] - self.offsets[site] - 1
                 grown.other_words += is_word and self.heads[site] != self.heads[root]
-                if (
-                    self.queue.size() < most
-                    and grown.width <= WIDEST
-                    and grown.other_words <= most_other_words
-                ):
+                if self.queue.size() < most and grown.width <= WIDEST:
                     self.queue.push_back(grown)
         return 0
 

@@ -71,7 +71,8 @@ class CompileJob(ModelJob):
     def estimator(self, chain: Chain) -> Estimator:
         fallback = list(self.smoothing(chain).fallback)
         discounts = [fallback if d is None else d for d in self.discounts[chain.name]]
-        return Estimator(self.smoothing(chain), discounts, self.settings.thresholds(len(discounts)))
+        settings = replace(self.settings, prune=()) if chain.threshold else self.settings
+        return Estimator(self.smoothing(chain), discounts, settings.thresholds(len(discounts)))
 
     def partitioning(self, chain: Chain) -> tuple[list[Part], list[Key]]:
         stored = self.counts["chains"][chain.name]

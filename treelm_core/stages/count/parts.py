@@ -40,7 +40,7 @@ def _write_part(
     job: CountJob, chain: Chain, merge: Merge, rows: int, number: int, then: Then | None
 ) -> Written:
     tuples = read_merge(job.work, merge, rows)
-    if chain.threshold > 1:
+    if chain.threshold:
         tuples = tuples.take(np.flatnonzero(tuples.counts >= chain.threshold))
     if number and not len(tuples):
         return None

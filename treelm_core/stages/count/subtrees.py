@@ -24,6 +24,8 @@ from treelm_core.stages.rounds import Round, Task, load, save
 HELD_OUT_EVERY = 10
 NEGLIGIBLE = 0.01
 """In bits a word."""
+RULES_KEEP = 0.01
+"""Of their frequency, in the end. EM starves those that only occur within larger subtrees."""
 
 _ALL, _TRIAL = 0, 1
 _LOG_UNITS = 10**6
@@ -53,7 +55,7 @@ def _match(job: CountJob, name: str, batch: Batch) -> list[str]:
         texts = trees.words.joined(trees.offsets)
         is_held = (texts.values.hashes() % np.uint64(HELD_OUT_EVERY) == 0)[texts.codes]
         is_held &= job.parsed["corpus"]["sentences"] >= FEWEST_TO_HOLD_OUT
-        in_trial = ~is_held[np.cumsum(phrases.parents < 0) - 1][found.roots]
+        in_trial = ~is_held[phrases.sentences][found.roots]
         ids, firsts, local = np.unique(found.ids, return_index=True, return_inverse=True)
         roots = found.roots[firsts]
         # The first subtree that is found at a node is its rule.
@@ -75,15 +77,17 @@ def _keep_frequencies(job: CountJob, results: list[list[str]]) -> CountJob:
         job.alphabets[SUBTREES]["symbols"] + 1,
     )
     counts, labels = np.zeros((2, size), np.int64), np.zeros(size, np.uint32)
-    least = np.full(size, job.settings.threshold)
+    is_rule = np.zeros(size, bool)
     for name in names:
-        ids, more, labels_here, is_rule = load(job.work / "frequencies", name)
+        ids, more, labels_here, rules_here = load(job.work / "frequencies", name)
         counts[:, ids] += more
-        labels[ids], least[ids[is_rule]] = labels_here, 1
+        labels[ids], is_rule[ids] = labels_here, rules_here
     # The trial's grammar must be what its own trees would give.
-    counts[_TRIAL] *= counts[_TRIAL] >= least
+    counts[_TRIAL] *= is_rule | (counts[_TRIAL] >= job.settings.threshold)
+    counts *= cast(Dop, job.kind).units
     save(job.work / "estimates", "labels", labels)
-    _save_estimate(job, 0, counts * cast(Dop, job.kind).units, labels)
+    save(job.work / "estimates", "least", (counts[_ALL] * is_rule * RULES_KEEP).astype(np.int64))
+    _save_estimate(job, 0, counts, labels)
     return replace(job, pieces=names)
 
 
@@ -154,7 +158,9 @@ def _plan_runs(job: CountJob) -> list[Task]:
 
 
 def _spill(job: CountJob, step: int, ids: slice) -> Run:
-    [labels], [counts] = (load(job.work / "estimates", n) for n in ("labels", f"counts-{step}"))
+    names = "labels", "least", f"counts-{step}"
+    [labels], [least], [counts] = (load(job.work / "estimates", name) for name in names)
+    counts = np.maximum(counts, least)
     used = np.flatnonzero(counts[ids]) + ids.start
     tuples = Tuples(np.column_stack([labels[used], used.astype(np.uint32)]), counts[used])
     name = job.file_name(SUBTREES, ids.start)

@@ -1,0 +1,106 @@
+"""The command that shows why a sentence scored as it did."""
+
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from treelm._cli import options
+from treelm._cli.terminal import print_rows
+from treelm._model import open_engine
+from treelm_core.corpus.formats import marked_format
+from treelm_core.corpus.passages import Passage, Reading
+from treelm_core.errors import TreelmError
+from treelm_core.explaining.account import FULL_SCALE, Account, accounts, require_few
+from treelm_core.explaining.page import as_page
+from treelm_core.explaining.text import as_text
+from treelm_core.reader.engine import Engine
+from treelm_core.reader.queries import query_passages, sentences_of
+from treelm_core.storage.writing import created
+from treelm_core.tasks.scoring import all_readable
+
+_COLOURS = "green", "yellow", "red"
+_PLAIN = "plain"
+"""The format of text that each model splits in its own way."""
+_PATH = re.compile(r"\S+\.(txt|conllu?|ptb|mrg|jsonl|[ct]sv|parquet|gz)")
+"""An argument like this is no sentence, even if there is no such file."""
+
+
+@click.command()
+@options.together(options.model, click.argument("inputs", metavar="[SENTENCE|FILE]...", nargs=-1))
+@click.option("--against", metavar="MODEL", help="Show each sentence under this model too.")
+@click.option(
+    "--html",
+    metavar="FILE",
+    is_flag=False,
+    flag_value="-",
+    help="Write a page with the trees drawn.  [default FILE: standard output]",
+)
+@options.together(options.reading, options.parses)
+def explain(
+    model: str,
+    inputs: tuple[str, ...],
+    against: str | None,
+    html: str | None,
+    parser: str | None,
+    parses: int | None,
+    **given: str | None,
+) -> None:
+    """Show a sentence's tree, each word's surprisal, and the context that it was found in.
+
+    \b
+    treelm explain out/models/treelet "The dog on the hill barked."
+    treelm explain out/models/treelet "The dog barks." "The dog bark." --html pair.html
+    treelm explain out/models/treelet queries.txt --against out/models/ngram --html both.html
+    """
+    engines = [open_engine(model, parser, parses)]
+    if against:
+        other = open_engine(against, parser)
+        engines.append(open_engine(against, parser, parses) if other.kind.has_phrases else other)
+    reading, rows = options.reading_of(**given), list[Sequence[Account]]()
+    if html and not re.search(r"^-$|^/dev/|\.html?$", html, re.IGNORECASE):
+        # Else --html before a file of sentences would overwrite it.
+        raise click.UsageError(f"--html takes a name that ends in .html, not {html!r}.")
+    for passage in _passages(inputs or ["-"], reading):
+        for row in zip(*(_accounts(engine, passage, reading) for engine in engines), strict=True):
+            rows.append(row)
+            require_few(len(rows))
+            if not html:
+                print_rows([as_text(account, _painted) + "\n"] for account in row)
+    if not rows:
+        raise TreelmError("there is no sentence to explain. Give one, or a file with some.")
+    if html:
+        with created(Path(html)) as file:
+            file.write(as_page(rows if against else [[account for [account] in rows]]).encode())
+
+
+def _passages(inputs: Sequence[str], reading: Reading) -> Iterator[Passage]:
+    for given in inputs:
+        if given == "-" or os.path.exists(given) or _PATH.fullmatch(given):
+            yield from query_passages(given, reading, _PLAIN)
+        else:
+            text = given.encode("utf-8", "replace").decode() + "\n"
+            yield Passage(
+                "<argument>", 1, reading.format or marked_format("", text) or _PLAIN, text
+            )
+
+
+def _accounts(engine: Engine, passage: Passage, reading: Reading) -> Iterator[Account]:
+    if passage.format == _PLAIN:
+        passage = replace(passage, format=engine.plain_format)
+    for batch in all_readable([sentences_of(engine, passage, reading)]):
+        require_few(len(filled := batch.trees.lengths.nonzero()[0]))
+        yield from accounts(engine, batch.trees.take(filled))
+
+
+def _painted(text: str, bits: float) -> str:
+    if not sys.stdout.isatty() or os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":
+        return text
+    return click.style(text, _COLOURS[sum(bits > FULL_SCALE * share for share in (0.3, 0.6))])
+
+
+COMMANDS = (explain,)

@@ -1,0 +1,1 @@
+"""Why a sentence scored as it did: for the terminal, a page and a notebook."""

@@ -1,0 +1,62 @@
+"""An account as lines of text: the tree on its side, and a row for each word."""
+
+from collections.abc import Callable, Iterator
+
+from treelm_core.explaining.account import FULL_SCALE, Account, Arc, Node, context_of, width_of
+
+Paint = Callable[[str, float], str]
+"""Colours a text by its bits."""
+
+_BAR = 10
+_UP, _DOWN, _LEFT, _RIGHT = 1, 2, 4, 8
+_STROKES = " ╵╷│╴┘┐┤╶└┌├─┴┬┼"
+"""By the sum of their directions."""
+
+
+def as_text(account: Account, paint: Paint = lambda text, bits: text) -> str:
+    rows = list(_phrase_rows(account.phrases) if account.phrases else _arc_rows(account.arcs))
+    drawn = sum(word is not None for _, word in rows)
+    rows += [("", word) for word in range(drawn, len(account.words))]
+    tree = max((width_of(branch) + 2 for branch, _ in rows if branch), default=0)
+    column = max([4, *(width_of(score.word) for score in account.words)])
+    lines = [account.sentence, f"{account.model}: {account.summary}"]
+    lines.append(f"{'':{tree}}{'word':{column}}   bits {'':{_BAR}} context")
+    for branch, word in rows:
+        if word is None:
+            lines.append(branch)
+            continue
+        score = account.words[word]
+        bar = "█" * round(_BAR * min(score.surprisal / FULL_SCALE, 1))
+        shown = f"{_padded(score.word, column)} {score.surprisal:6.1f} {bar:{_BAR}}"
+        context = " ".join(filter(None, ["(unknown)" * score.oov, context_of(score)])) or "-"
+        lines.append(f"{_padded(branch, tree)}{paint(shown, score.surprisal)} {context}")
+    return "\n".join(lines)
+
+
+def _padded(text: str, width: int) -> str:
+    return text + " " * (width - width_of(text))
+
+
+def _phrase_rows(nodes: list[Node]) -> Iterator[tuple[str, int | None]]:
+    last_children, indents = {node.parent: n for n, node in enumerate(nodes)}, {-1: ""}
+    for number, (label, parent, word) in enumerate(nodes):
+        is_last = last_children[parent] == number
+        branch, below = ("", "") if parent < 0 else ("└ ", "  ") if is_last else ("├ ", "│ ")
+        indents[number] = indents[parent] + below
+        yield indents[parent] + branch + label, word
+
+
+def _arc_rows(arcs: list[Arc]) -> Iterator[tuple[str, int | None]]:
+    """Lanes run down the left, and an arrow points at each dependent."""
+    lanes = max((arc.height for arc in arcs), default=0)
+    grid = [[0] * lanes for _ in arcs]
+    for head, dependent, _, height in (arc for arc in arcs if arc.head >= 0):
+        (top, bottom), lane = sorted((head, dependent)), lanes - height
+        for row in range(top, bottom + 1):
+            grid[row][lane] |= _UP * (row > top) | _DOWN * (row < bottom)
+        for row in (top, bottom):
+            grid[row][lane] |= _RIGHT
+            grid[row][lane + 1 :] = [cell | _LEFT | _RIGHT for cell in grid[row][lane + 1 :]]
+    for arc, cells in zip(arcs, grid, strict=True):
+        strokes = "".join(_STROKES[cell] for cell in cells)
+        yield f"{strokes}{'>' if arc.head >= 0 else '─'} {arc.relation}", arc.dependent
