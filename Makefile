@@ -6,13 +6,17 @@ BIN := $(VENV)/bin
 PORTABLE := tests/cluster/test_portable.py
 KERNELS := pyproject.toml setup.py $(wildcard treelm_core/*/*.pyx treelm_core/*/*.pxd)
 
-.PHONY: demo test test-install test-cluster test-flink lint clean
+.PHONY: demo test test-browser test-install test-cluster test-flink lint clean
 
 demo: $(VENV)/build.stamp
 	@OFFLINE=$(OFFLINE) $(BIN)/python examples/demo.py
 
 test: $(VENV)/dev.stamp
-	$(BIN)/python -m pytest -q --ignore tests/install --ignore tests/cluster
+	$(BIN)/python -m pytest -q --ignore tests/install --ignore tests/cluster --ignore tests/browser
+
+# The page of explain, in the chromium on PATH or the one that CHROMIUM names.
+test-browser: $(VENV)/dev.stamp
+	tests/cluster/isolated $(BIN)/python -m pytest -q tests/browser
 
 # S3, Dataflow's dry run, kills and a full disk, in a network namespace that has loopback only.
 test-cluster: $(VENV)/dev.stamp

@@ -27,7 +27,7 @@ MODELS: dict[str, dict[str, Any]] = {
     "no-annotations": {"kind": "ml-dop", "ablations": ["annotations"]},
     "treelet": {},
 }
-MIXED = "kneser-ney", "ml-dop", "treelet"
+MIXED = "kneser-ney", "ml-dop"
 RIVALS = "first pass", "katz", "kneser-ney", "ml-dop"
 
 
@@ -49,7 +49,7 @@ def main() -> None:
     cost = measure([*TREELM, "build", arguments.corpus, "-o", out, "--model", "ml-dop", *flags])
     print("ml-dop from raw text:", cost, flush=True)
     paths = build_models(out, MODELS) | {"mixture": out / "mixture"}
-    equally = ["--method", "log-linear", "--weights", ",".join("1" * len(MIXED))]
+    equally = ["--method", "log-linear", "--weights", "0.5,0.5"]
     run([*TREELM, "mix", *(paths[name] for name in MIXED), "-o", paths["mixture"], *equally])
 
     lists = list(reranking.lists_at([arguments.lattices], None))

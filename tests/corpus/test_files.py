@@ -18,7 +18,9 @@ import treelm
 from tests.support import corpora
 from tests.support.building import build, build_text, counts, stored_sentences
 from treelm_core.corpus import decoding
-from treelm_core.corpus.passages import cut
+from treelm_core.corpus.passages import Reading, cut
+from treelm_core.parsing.sentences import read_sentences
+from treelm_core.reader.queries import query_passages
 from treelm_core.stages.parse import cutting
 
 TEXT = "the café is naïve\nthe dog — barked\n"
@@ -55,6 +57,7 @@ SAME = {
     "utf16-unmarked.txt": TEXT.replace("—", "\u2014").encode("utf-16-be"),
     "cp1252.txt": TEXT.encode("cp1252"),
     "crlf.txt": DATA.replace(b"\n", b"\r\n"),
+    "mixed.txt": FIRST.replace(b"\n", b"\r") + SECOND.replace(b"\n", b"\r\n"),
     "cr.txt": DATA.replace(b"\n", b"\r"),
     "unended.txt": DATA[:-1],
     "ctrl-z.txt": DATA + b"\x1a",
@@ -76,6 +79,34 @@ SAME = {
 def test_same_counts(tmp_path, name):
     build_text(tmp_path, SAME[name], "ngram", name=name, order=1)
     assert counts(tmp_path / "out") == UNIGRAMS
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_same_queries(tmp_path, name):
+    (tmp_path / name).write_bytes(SAME[name])
+    passages = query_passages(str(tmp_path / name), Reading(), "tokens")
+    found = [read_sentences(passage, Reading(), None, False).trees for passage in passages]
+    model = build_text(tmp_path / "clean", TEXT, "ngram")
+    sentences = [words for trees in found for words in trees.tokens()]
+    assert len(sentences) == (5 if name == "blank-lines.txt" else 2)
+    assert list(model.score_many(filter(None, sentences))) == list(
+        map(model.score, TEXT.splitlines())
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (None, "no such file or folder"),
+        (b"", "corpus is empty"),
+        (b"\xef\xbb\xbf \r\n", "is empty"),
+    ],
+)
+def test_no_match_and_only_empty_files(tmp_path, content, message):
+    if content is not None:
+        (tmp_path / "a.txt").write_bytes(content)
+    with pytest.raises(treelm.TreelmError, match=message):
+        build(tmp_path / "*.txt", tmp_path / "out", "ngram")
 
 
 def test_a_legacy_encoding_is_noted_and_can_be_named(tmp_path, caplog):
@@ -134,6 +165,14 @@ def test_what_is_not_text_is_skipped_and_listed(tmp_path, caplog):
     assert all(name in caplog.text for name in others)
     with pytest.raises(treelm.TreelmError, match=r"a\.pdf is not a text file"):
         build(tmp_path / "a.pdf", tmp_path / "out", "ngram")
+
+
+def test_a_query_reads_a_folder_and_skips_the_same(tmp_path, caplog):
+    files = {"10": SECOND, "9": FIRST, ".DS_Store": b"junk", "a.pdf": b"%PDF-1.4"}
+    for name, data in files.items():
+        (tmp_path / name).write_bytes(data)
+    assert "".join(decoding.text_blocks(str(tmp_path))) == TEXT
+    assert "a.pdf: it is not text" in caplog.text
 
 
 def test_each_file_is_read_once_and_the_output_never(tmp_path, monkeypatch):

@@ -36,6 +36,17 @@ def test_a_line_is_one_sentence_with_one_root(tmp_path, format):
     assert (len(row["words"]), row["heads"].count(0)) == (9, 1)
 
 
+def test_lemmas_are_stored_with_the_parse(tmp_path):
+    build_text(tmp_path, "The mice weren't seen by London's dogs.", "dep", format="lines")
+    [row] = pq.read_table(next((tmp_path / "out/parsed").glob("*.parquet"))).to_pylist()
+    assert row["lemmas"] == "the mouse be not see by London 's dog .".split()
+
+
+def test_curly_quotes_give_the_same_tokens(village_models):
+    model = treelm.load(village_models / "treelet")
+    assert model.surprisals("“The dog didn’t bark.”") == model.surprisals('"The dog didn\'t bark."')
+
+
 def test_json_lines(tmp_path):
     lines = [json.dumps({"body": TEXTS[0]}), "", '{"body": null}', '{"body": "cut', "[1]"]
     build_text(tmp_path, "\n".join(lines), "dep", text_field="body")

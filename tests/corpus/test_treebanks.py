@@ -46,6 +46,14 @@ def test_conllu_as_the_format_specifies():
     ]
 
 
+def test_conll_x_and_lemmas():
+    batch, _, _ = read_conllu(
+        "1\tMice\tmouse\tN\tNNS\t_\t2\tSBJ\t2\tSBJ\n2\tRAN\t_\tV\tVBD\t_\t0\tROOT\t0\tROOT"
+    )
+    assert rows(batch) == [("Mice", "NNS", 2, "SBJ"), ("RAN", "VBD", 0, "ROOT")]
+    assert batch.lemmas.tolist() == ["mouse", "ran"]
+
+
 def test_a_word_with_a_space_stays_one_word(tmp_path):
     text = corpora.conllu([[("New York", "NNP", 0, "root")]])
     model = build_text(tmp_path, text, "ngram", order=2)

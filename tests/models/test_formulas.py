@@ -1,6 +1,8 @@
 """Every kind equals a plain dictionary implementation of its paper."""
 
 import math
+import random
+import string
 from collections import Counter
 
 import pytest
@@ -105,6 +107,14 @@ def test_treelet_gives_up_about_a_tenth_of_the_words_seen_once(tmp_path):
     assert 70 < sum(word not in model for word in once) < 130
     assert all(word in model for word in twice)
     assert "<unk-digit>" in model.vocabulary()
+
+
+def test_a_vocabulary_of_letters_falls_back_where_its_counts_are_all_large(tmp_path):
+    rng = random.Random(0)
+    text = corpora.lines(rng.choices(string.ascii_lowercase, k=20) for _ in range(400))
+    model = build_text(tmp_path, text, "ngram", order=3)
+    assert model.info()["chains"]["words"]["fallback_levels"] == [0]
+    assert sum(10**log10 for _, log10 in model.next("a b", 99)) == pytest.approx(1, 1e-5)
 
 
 def test_four_sentences_fall_back_to_fixed_discounts(tmp_path):

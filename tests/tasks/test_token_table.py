@@ -1,0 +1,57 @@
+import csv
+import io
+
+import pandas
+import pytest
+
+import treelm
+from tests.support.building import cli
+
+TEXT = 'the dog\n\n=1+1 -2 @a +b "c,d"\n'
+
+
+def expected_rows(model):
+    return [
+        (
+            sentence,
+            position,
+            word.word,
+            word.log10,
+            word.surprisal,
+            " | ".join(word.context),
+            word.oov,
+        )
+        for sentence, line in enumerate(TEXT.splitlines())
+        for position, word in enumerate(treelm.load(model).surprisals(line))
+    ]
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.csv.gz", "a.parquet"])
+def test_a_row_for_each_token(treebank_models, tmp_path, name):
+    model, path = treebank_models / "ngram", tmp_path / name
+    printed = cli("score", model, "-o", path, "--json", stdin=TEXT).stdout
+    assert printed == cli("score", model, "--json", stdin=TEXT).stdout
+    if name.endswith("parquet"):
+        table = pandas.read_parquet(path)
+    else:
+        table = pandas.read_csv(path, keep_default_na=False)
+        table["word"] = table["word"].str.removeprefix("'")
+    assert list(table) == ["sentence", "position", "word", "log10", "surprisal", "context", "oov"]
+    assert list(table.itertuples(index=False, name=None)) == list(
+        map(pytest.approx, expected_rows(model))
+    )
+
+
+def test_no_cell_is_a_formula(treebank_models):
+    written = cli("score", treebank_models / "ngram", "-o", "-", stdin=TEXT).stdout
+    words = [row["word"] for row in csv.DictReader(io.StringIO(written)) if row["sentence"] == "2"]
+    assert words == ["'=1+1", "'-2", "'@a", "'+b", '"c,d"', "</s>"]
+
+
+def test_nothing_is_overwritten_by_mistake(treebank_models, tmp_path):
+    (path := tmp_path / "a.csv").write_text("text\nthe dog\n")
+    command = "score", treebank_models / "ngram"
+    assert "is the input" in cli(*command, path, "-o", path, status=2).stderr
+    assert "No such file" in cli(*command, tmp_path / "none", "-o", path, status=2).stderr
+    assert "names no format" in cli(*command, "-o", tmp_path / "a.xlsx", status=2).stderr
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["text\nthe dog\n"]
