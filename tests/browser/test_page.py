@@ -97,6 +97,6 @@ def test_two_sentences_or_two_models_stand_side_by_side(village_models, tmp_path
 def test_markup_in_words_stays_text(village_models, tmp_path):
     sentence, against = " ".join(["The", *HOSTILE]), village_models / "dep-labelled"
     page = laid_out(tmp_path, village_models / "treelet", sentence, "--against", against)
-    assert (page["active"], page["title"]) == (0, "treelm: " + sentence[:80])
+    assert (page["active"], page["title"]) == (0, "treelm: " + sentence[:80].strip())
     for figure in page["figures"]:
         assert [word["text"] for word in figure["words"]] == figure["cells"] == sentence.split()

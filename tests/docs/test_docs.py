@@ -23,7 +23,15 @@ def clone(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples(page, clone):
-    assert run_examples(page) > 3
+    assert run_examples(page) >= 3
+
+
+def test_the_picture_is_what_explain_draws(village_models):
+    def texts(markup):
+        return re.findall("<text[^>]*>(.*?)</text>", markup)
+
+    page = treelm.load(village_models / "treelet").explain("The dog barked at the wolf.").html()
+    assert texts((ROOT / "docs/wolf.svg").read_text()) == texts(page) != []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,4 +1,4 @@
-"""What a release has stored opens in every later one. tests/stored/N is a build in version N."""
+"""What a release has stored opens in every later one. tests/stored/N* are builds in version N."""
 
 import json
 import shutil

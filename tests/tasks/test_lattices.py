@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import treelm
 from tests.support.building import cli, cli_json
+from treelm_core.tasks.references import read_references
 from treelm_core.tasks.reranking import lists_at
 
 ON_NODES = """VERSION=1.0
@@ -155,6 +156,11 @@ def test_any_damage_is_read_or_refused(tmp_path_factory, at, lost, other):
         assert "one.slf:" in str(error)  # noqa: PT017
     else:
         assert all(math.isfinite(score) for _, found in lists for _, score in found)
+
+
+def test_accents_in_references_match_however_they_are_composed(tmp_path):
+    (tmp_path / "right").write_text("one cafe\N{COMBINING ACUTE ACCENT}\n")
+    assert read_references(str(tmp_path / "right"), ["one"], None) == ["café"]
 
 
 def test_a_folder_is_rescored_with_fitted_weights(treebank_models, tmp_path):

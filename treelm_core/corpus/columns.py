@@ -71,6 +71,8 @@ def _header(name: str, top: list[str], field: str) -> spreadsheet.Header:
 def csv_rows(name: str, blocks: Iterable[str], fields: Sequence[str]) -> Iterator[str]:
     lines, wanted = lines_in(blocks), list(map(spreadsheet.column_name, fields))
     top = list(itertools.islice(lines, spreadsheet.HEADER_WITHIN))
+    if not "".join(top).strip():
+        return
     header = _header(name, top, wanted[0])
     _require(f"{name}:{header.line}", wanted, header.names)
     records, done = spreadsheet.records_of(name, itertools.chain(top, lines), header), 0

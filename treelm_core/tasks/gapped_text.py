@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -98,7 +97,7 @@ def _csv_rows(name: str, blocks: Iterator[str], header: Header) -> Iterator[_Row
 
 
 def _tokenised(engine: Engine, rows: list[_Row], format: str, with_blanks: bool) -> list[Gapped]:
-    texts = [unicodedata.normalize("NFC", line.sentence(text, "", True)) for line, _, text in rows]
+    texts = [line.sentence(text, "", True) for line, _, text in rows]
     sides = [BLANK.split(text) if with_blanks else [text] for text in texts]
     [(_, trees)] = batches_of(engine, [side for both in sides for side in both], format)
     tokens, result = iter(trees.tokens()), []

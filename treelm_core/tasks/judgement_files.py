@@ -1,5 +1,6 @@
 """Sentences to judge: pairs as in BLiMP or in two columns, or labelled ones as in CoLA."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -110,7 +111,7 @@ def _without_header(lines: list[Line]) -> Header:
         sizes = [len(cells_of(text, delimiter)) for text in sample]
         return max(sizes.count(size) for size in (2, 3, 4))
 
-    is_csv = ".csv" in lines[0].file.lower() or any(text[0] == '"' for text in sample)
+    is_csv = re.search(r"(?i)\.[ct]sv", lines[0].file) or any(text[0] == '"' for text in sample)
     delimiter = max(",;", key=fit) if is_csv and "\t" not in "".join(sample) else "\t"
     rows = rows_of(lines[0].file, sample, delimiter, lines[0].number)
     first = next(rows, Row(0, [""])).cells
@@ -125,8 +126,10 @@ def _columns(line: Line, cells: list[str]) -> Sequence[str]:
         return _COLA
     if len(cells) == 2 and any(is_label) and " " in "".join(cells):
         return ("label", "sentence") if is_label[0] else ("sentence", "label")
-    # A number is an id, and single words are a header that we do not know.
+    # A number or a lone word in front is an id, and single words are a header that we do not know.
     is_pair = not (any(is_label) or cells[0].isdigit()) and " " in "".join(cells)
+    if len(cells) == 3 and " " not in cells[0] and " " in cells[2]:
+        is_pair = False
     if len(cells) in (2, 3) and is_pair:
         return ("good", "bad", "category")[: len(cells)]
     raise line.error(

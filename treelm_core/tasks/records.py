@@ -2,6 +2,7 @@
 
 import json
 import math
+import unicodedata
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -38,7 +39,7 @@ class Line(NamedTuple):
         if len(words := value.split()) > MAX_TOKENS:
             raise self.error(f"{TOO_LONG}. Split it")
         # JSON can spell half of a surrogate pair, which UTF-8 cannot.
-        return " ".join(words).encode("utf-8", "replace").decode()
+        return unicodedata.normalize("NFC", " ".join(words).encode("utf-8", "replace").decode())
 
     def real(self, value: Any, name: str) -> float:
         try:
