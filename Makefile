@@ -12,7 +12,8 @@ demo: $(VENV)/build.stamp
 	@OFFLINE=$(OFFLINE) $(BIN)/python examples/demo.py
 
 test: $(VENV)/dev.stamp
-	$(BIN)/python -m pytest -q --ignore tests/install --ignore tests/cluster --ignore tests/browser
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile \
+		--ignore tests/install --ignore tests/cluster --ignore tests/browser
 
 # The page of explain, in the chromium on PATH or the one that CHROMIUM names.
 test-browser: $(VENV)/dev.stamp

@@ -7,24 +7,23 @@ from spacy.language import Language
 from spacy.tokens import Doc, Span, Token
 from spacy.util import minibatch
 
-from treelm._model import load
+from treelm._model import Model, load
 from treelm_core.errors import TreelmError
-from treelm_core.reader.engine import syntactic_log_odds
 from treelm_core.reader.surprisal import token_scores
 
 _ATTRIBUTES = {Token: ("surprisal", "context"), Span: ("log10", "slr"), Doc: ("log10",)}
 
 
 class Scorer:
-    def __init__(self, model: str, prefix: str, parses: int | None) -> None:
-        self._model, self._prefix = load(model, parses=parses), prefix
+    def __init__(self, model: Model, prefix: str) -> None:
+        self._model, self.prefix = model, prefix
         self._register()
 
     def _register(self) -> None:
         for holder, names in _ATTRIBUTES.items():
             for name in names:
-                if not holder.has_extension(self._prefix + name):
-                    holder.set_extension(self._prefix + name, default=None)
+                if not holder.has_extension(self.prefix + name):
+                    holder.set_extension(self.prefix + name, default=None)
 
     def __call__(self, doc: Doc) -> Doc:
         return next(self.pipe([doc]))
@@ -39,15 +38,14 @@ class Scorer:
             each = [[s for s in sentences if s.text.strip()] for sentences in each]
             self._annotate([sentence for sentences in each for sentence in sentences])
             for doc, sentences in zip(batch, each, strict=True):
-                self._set(doc, log10=sum((s._.get(self._prefix + "log10") for s in sentences), 0.0))
+                self._set(doc, log10=sum((s._.get(self.prefix + "log10") for s in sentences), 0.0))
             yield from batch
 
     def _annotate(self, sentences: list[Span]) -> None:
         engine = self._model._engine
         for positions, trees in self._model._batches(sentences):
             results = engine.score(trees)
-            totals = results.scores.totals
-            slr = syntactic_log_odds(totals, engine.unigram_log10(results), trees.lengths)
+            totals, slr = results.scores.totals, engine.slr(results)
             for n, scores in enumerate(token_scores(engine, results)):
                 sentence = sentences[positions[n]]
                 self._set(sentence, log10=float(totals[n]), slr=float(slr[n]))
@@ -58,17 +56,19 @@ class Scorer:
 
     def _set(self, holder: Any, **values: object) -> None:
         for name, value in values.items():
-            holder._.set(self._prefix + name, value)
+            holder._.set(self.prefix + name, value)
 
 
 def make_scorer(
-    nlp: Language, name: str, model: str | None, prefix: str, parses: int | None
+    nlp: Language, name: str, model: str | None, prefix: str, parser: str | None, parses: int | None
 ) -> Scorer:
     if not model:
         raise TreelmError('the component needs a model. Give it config={"model": "FOLDER"}.')
-    return Scorer(model, prefix, parses)
+    for other, component in nlp.pipeline:
+        if other != name and isinstance(component, Scorer) and component.prefix == prefix:
+            raise TreelmError(f"{name} would overwrite what {other} sets. Give it another prefix.")
+    return Scorer(load(model, parser=parser, parses=parses), prefix)
 
 
-Language.factory(
-    "treelm", default_config={"model": None, "prefix": "", "parses": None}, func=make_scorer
-)
+_DEFAULTS = {"model": None, "prefix": "", "parser": None, "parses": None}
+Language.factory("treelm", default_config=_DEFAULTS, func=make_scorer)

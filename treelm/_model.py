@@ -122,7 +122,8 @@ class Model:
 
     def explain(self, *sentences: Sentence) -> Explanation:
         """Each sentence's tree and surprisals, to print or to show in a notebook."""
-        each = (accounts(self._engine, self._trees(sentence)) for sentence in sentences)
+        batches = (s._batch if isinstance(s, Trees) else self._trees(s) for s in sentences)
+        each = (accounts(self._engine, trees) for trees in batches)
         return Explanation(list(itertools.chain(*each)))
 
     def next(
@@ -134,6 +135,7 @@ class Model:
         for each of the first slots that `info` shows.
         """
         if isinstance(self._engine, Mixture):
+            self._engine.chain(chain)
             return contexts.mixed_next(self._engine, lambda: self._trees(context), top)
         ids = contexts.symbol_context(self._engine, chain, context)
         return contexts.likeliest(self._engine, chain, ids, top)

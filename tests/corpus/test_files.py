@@ -109,6 +109,15 @@ def test_no_match_and_only_empty_files(tmp_path, content, message):
         build(tmp_path / "*.txt", tmp_path / "out", "ngram")
 
 
+def test_a_line_is_in_one_encoding_unless_it_is_plainly_in_two(tmp_path):
+    lines = ["“CAFÉ” and Fuß“\n", "café\n", "“café” naïve\n", "собака é\n"]
+    data = lines[0].encode("cp1252") + "".join(lines[1:]).encode()
+    (tmp_path / "a").write_bytes(
+        data.replace("ï".encode(), b"\xef").replace(" é".encode(), b" \xe9")
+    )
+    assert "".join(decoding.text_blocks(str(tmp_path / "a"))) == "".join(lines)
+
+
 def test_a_legacy_encoding_is_noted_and_can_be_named(tmp_path, caplog):
     build_text(tmp_path, TEXT.encode("cp1252"), "ngram")
     assert "corpus.txt is not UTF-8 and was read as Windows-1252" in caplog.text

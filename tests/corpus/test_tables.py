@@ -20,6 +20,7 @@ SAME = {
     '1;It rained, and we left.;\r\n;;\r\n2;"She said ""no"".";',
     "wrapped.csv": '"text","id"\n"It rained,\nand we left.",1\n"She said ""no"".",2\n',
     "lone.csv": 'text\n"It rained, and we left."\nShe said "no".\n',
+    "wrapped.tsv": 'id\ttext\n1\t"It rained,\nand we left."\n2\t"She said\n""no""."\n',
     "bare.tsv": 'text\tid\nIt rained, and we left.\t1\nShe said "no".\t2\n',
     "quoted.TSV": '"id"\t"text"\n1\t"It rained, and we left."\n2\t"She said ""no""."\n',
 }
@@ -35,6 +36,15 @@ def test_a_row_gets_one_result(village_models, tmp_path):
     (tmp_path / "a.csv").write_text("id,text\n1,The dog barked. The cat slept.\n2,\n3,It ran.\n")
     results = cli_json("score", village_models / "ngram", tmp_path / "a.csv")
     assert [result["tokens"] for result in results] == [8, 0, 3]
+
+
+def test_a_stray_quote_between_tabs_is_text_and_a_lone_empty_cell_a_record():
+    rows = spreadsheet.rows_of("", ['1\t"Go', "2\thome", '3\tnow"'], "\t")
+    assert [row.cells[1] for row in rows] == ['"Go', "home", 'now"']
+    assert [row.cells for row in spreadsheet.rows_of("", ["a", '""', "", ","], ",")] == [
+        ["a"],
+        [""],
+    ]
 
 
 @pytest.mark.parametrize(
@@ -54,7 +64,7 @@ def test_a_fault_names_its_line(tmp_path, content, message):
 CELLS = st.text('a é",;\n=', max_size=6).map(str.strip)
 
 
-@given(st.lists(CELLS, max_size=4), st.sampled_from(",;"))
+@given(st.lists(CELLS, max_size=4), st.sampled_from(",;\t"))
 def test_what_python_writes_reads_back_on_its_line(texts, delimiter):
     texts = ["\n".join(map(str.rstrip, text.split("\n"))) for text in texts]
     writer, expected = (
@@ -81,5 +91,5 @@ def test_any_table_is_read_or_refused(content):
 
 @given(st.text("'=+-@ a\t", max_size=5))
 def test_a_guarded_cell_is_no_formula_and_reads_back(cell):
-    assert not spreadsheet.as_text(cell).strip().startswith(tuple("=+-@"))
-    assert spreadsheet.as_written(spreadsheet.as_text(cell)) == cell
+    assert not spreadsheet.guarded(cell).strip().startswith(tuple("=+-@"))
+    assert spreadsheet.unguarded(spreadsheet.guarded(cell)) == cell

@@ -113,14 +113,14 @@ def test_a_vocabulary_of_letters_falls_back_where_its_counts_are_all_large(tmp_p
     rng = random.Random(0)
     text = corpora.lines(rng.choices(string.ascii_lowercase, k=20) for _ in range(400))
     model = build_text(tmp_path, text, "ngram", order=3)
-    assert model.info()["chains"]["words"]["fallback_levels"] == [0]
+    assert model.info()["chains"]["words"]["fallback_orders"] == [1, 2]
     assert sum(10**log10 for _, log10 in model.next("a b", 99)) == pytest.approx(1, 1e-5)
 
 
 def test_four_sentences_fall_back_to_fixed_discounts(tmp_path):
     model = build_text(tmp_path, "a b\nb c\nc d\nd e\n", "ngram", order=3)
     chain = model.info()["chains"]["words"]
-    assert chain["fallback_levels"] == [0, 1, 2]
+    assert chain["fallback_orders"] == [1, 2, 3]
     assert chain["discounts"][2] == [0.5, 1.0, 1.5]
 
 

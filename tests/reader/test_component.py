@@ -51,3 +51,10 @@ def test_a_saved_pipeline_finds_the_component_and_runs_in_other_processes(villag
 def test_it_needs_a_model():
     with pytest.raises(treelm.TreelmError, match="needs a model"):
         spacy.blank("en").add_pipe("treelm")
+
+
+def test_two_need_prefixes_of_their_own(village_models):
+    nlp, config = spacy.blank("en"), {"model": str(village_models / "ngram")}
+    nlp.add_pipe("treelm", config=config)
+    with pytest.raises(treelm.TreelmError, match="another prefix"):
+        nlp.add_pipe("treelm", "second", config=config)

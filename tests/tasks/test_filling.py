@@ -179,8 +179,9 @@ def test_the_billion_word_csv_comes_back_complete(gap):
     ("text", "message"),
     [
         ("a b\n___ b ___\n", "<stdin>:2: the sentence has 2 blanks"),
-        ('id,sentence\n1,"a b\n', "<stdin>:2: expected an id and a sentence"),
-        ("id,sentence\n1,a , b\n", "<stdin>:2: expected an id and a sentence"),
+        ('id,sentence\n1,"a b\n', "<stdin>:2: unexpected end of data"),
+        ("id,sentence\n1,a , b\n", "<stdin>:2: the row has more than 2 columns"),
+        ("id,sentence\na b\n", "<stdin>:2: expected an id and a sentence"),
     ],
 )
 def test_a_malformed_line_is_named(gap, text, message):

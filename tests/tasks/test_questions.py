@@ -91,7 +91,7 @@ def test_spreadsheets(tmp_path, text):
         (CSV.replace("the _____", "the"), None, "q:3: the question has 0 blanks"),
         (CSV.replace("farmer", "_____"), None, "q:3: the question has 2 blanks"),
         (CSV.replace("\n2,", "\n1,"), None, "q:3: there is already a question 1"),
-        (CSV.replace('"', ""), None, "q:2: the row has more cells than the header"),
+        (CSV.replace('"', ""), None, "q:2: the row has more than 7 columns"),
         (FORMATS["machine"][0].replace("[sun]", "sun"), None, "q:8: the option is not marked"),
         (FORMATS["lm"][0].partition("\n")[2], None, "q:1: expected five sentences"),
         (FORMATS["human"][0] + "stray\n", None, "q:15: expected a question"),
@@ -150,7 +150,7 @@ def test_complete(village_models, tmp_path):
         "window",
         False,
     )
-    assert summary == {"accuracy": 0.5, "right": 1, "questions": 2}
+    assert summary == {"accuracy": 0.5, "right": 1, "items": 2}
     assert first["log10"]["b"] == pytest.approx(
         treelm.load(model).score("The dog barked at the moon , again.")
     )

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 import treelm
 from tests.support.building import cli, cli_json
-from treelm_core.tasks.references import read_references, word_errors
+from treelm_core.tasks.references import read_references
 from treelm_core.tasks.reranking import lists_at
+from treelm_core.tasks.word_errors import word_errors
 
 LISTS = [
     [("dog the barked", -1.0), ("the dog barked", -2.0), ("the dog", -2.5)],

@@ -1,5 +1,8 @@
 import csv
 import io
+import os
+import subprocess
+import sys
 
 import pandas
 import pytest
@@ -53,5 +56,22 @@ def test_nothing_is_overwritten_by_mistake(treebank_models, tmp_path):
     command = "score", treebank_models / "ngram"
     assert "is the input" in cli(*command, path, "-o", path, status=2).stderr
     assert "No such file" in cli(*command, tmp_path / "none", "-o", path, status=2).stderr
+    assert "not a local file" in cli(*command, "-o", "s3://a/b.csv", status=2, cwd=tmp_path).stderr
     assert "names no format" in cli(*command, "-o", tmp_path / "a.xlsx", status=2).stderr
     assert [file.read_text() for file in tmp_path.iterdir()] == ["text\nthe dog\n"]
+
+
+@pytest.mark.parametrize("command", ["score -o -", "score -o a.csv", "explain", "explain --html"])
+def test_a_closed_pipe_ends_quietly_and_costs_no_file(treebank_models, tmp_path, command):
+    name, *flags = command.split()
+    reader, writer = os.pipe()
+    os.close(reader)
+    arguments = [sys.executable, "-m", "treelm", name, treebank_models / "ngram", *flags]
+    result = subprocess.run(
+        arguments, input=b"a", stdout=writer, stderr=subprocess.PIPE, cwd=tmp_path
+    )
+    os.close(writer)
+    assert result.stderr == b""
+    assert [len(file.read_text().splitlines()) for file in tmp_path.iterdir()] == [3] * (
+        "csv" in command
+    )

@@ -8,10 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import click
+import numpy as np
 
 from treelm._cli import options
 from treelm._cli.terminal import print_rows
 from treelm._model import open_engine
+from treelm_core.corpus.decoding import encodable
 from treelm_core.corpus.formats import marked_format
 from treelm_core.corpus.passages import Passage, Reading
 from treelm_core.errors import TreelmError
@@ -22,11 +24,12 @@ from treelm_core.reader.engine import Engine
 from treelm_core.reader.queries import query_passages, sentences_of
 from treelm_core.storage.writing import created
 from treelm_core.tasks.scoring import all_readable
+from treelm_core.trees.batch import TreeBatch
 
 _COLOURS = "green", "yellow", "red"
 _PLAIN = "plain"
 """The format of text that each model splits in its own way."""
-_PATH = re.compile(r"\S+\.(txt|conllu?|ptb|mrg|jsonl|[ct]sv|parquet|gz)")
+_PATH = re.compile(r"\S*/\S+|\S+\.(txt|conllu?|ptb|mrg|jsonl|[ct]sv|parquet|gz)")
 """An argument like this is no sentence, even if there is no such file."""
 
 
@@ -57,18 +60,22 @@ def explain(
     treelm explain out/models/treelet "The dog barks." "The dog bark." --html pair.html
     treelm explain out/models/treelet queries.txt --against out/models/ngram --html both.html
     """
-    engines = [open_engine(model, parser, parses)]
-    if against:
-        other = open_engine(against, parser)
-        engines.append(open_engine(against, parser, parses) if other.kind.has_phrases else other)
+    engines = [open_engine(path, parser) for path in filter(None, (model, against))]
+    if parses is not None:
+        # If neither model has parses to sum over, the first says so.
+        able = [engine for engine in engines if engine.has_phrases] or engines
+        engines = [open_engine(e.origin, parser, parses) if e in able else e for e in engines]
     reading, rows = options.reading_of(**given), list[Sequence[Account]]()
     if html and not re.search(r"^-$|^/dev/|\.html?$", html, re.IGNORECASE):
         # Else --html before a file of sentences would overwrite it.
         raise click.UsageError(f"--html takes a name that ends in .html, not {html!r}.")
     for passage in _passages(inputs or ["-"], reading):
-        for row in zip(*(_accounts(engine, passage, reading) for engine in engines), strict=True):
+        batches = [_trees(engine, passage, reading) for engine in engines]
+        filled = np.flatnonzero(np.all([trees.lengths for trees in batches], axis=0))
+        require_few(len(rows) + len(filled))
+        each = map(accounts, engines, (trees.take(filled) for trees in batches))
+        for row in zip(*each, strict=True):
             rows.append(row)
-            require_few(len(rows))
             if not html:
                 print_rows([as_text(account, _painted) + "\n"] for account in row)
     if not rows:
@@ -83,18 +90,16 @@ def _passages(inputs: Sequence[str], reading: Reading) -> Iterator[Passage]:
         if given == "-" or os.path.exists(given) or _PATH.fullmatch(given):
             yield from query_passages(given, reading, _PLAIN)
         else:
-            text = given.encode("utf-8", "replace").decode() + "\n"
+            text = encodable(given) + "\n"
             yield Passage(
                 "<argument>", 1, reading.format or marked_format("", text) or _PLAIN, text
             )
 
 
-def _accounts(engine: Engine, passage: Passage, reading: Reading) -> Iterator[Account]:
+def _trees(engine: Engine, passage: Passage, reading: Reading) -> TreeBatch:
     if passage.format == _PLAIN:
         passage = replace(passage, format=engine.plain_format)
-    for batch in all_readable([sentences_of(engine, passage, reading)]):
-        require_few(len(filled := batch.trees.lengths.nonzero()[0]))
-        yield from accounts(engine, batch.trees.take(filled))
+    return next(all_readable([sentences_of(engine, passage, reading)])).trees
 
 
 def _painted(text: str, bits: float) -> str:

@@ -33,6 +33,7 @@ from treelm_core.tasks.scoring import Item
 @click.option(
     "--gamma",
     type=click.FloatRange(0, 1),
+    callback=lambda context, option, value: options.FINITE(value, option, context),
     default=GAMMA,
     show_default=True,
     help="How much more the votes of frequent words count.",

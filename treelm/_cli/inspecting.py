@@ -56,15 +56,16 @@ def _for_people(facts: dict[str, Any]) -> dict[str, object]:
         fields[name] = (
             f"{chain['outcome']} given {', '.join(chain['context']) or 'nothing'}: {entries}"
         )
-        if levels := chain["fallback_levels"]:
-            orders = ", ".join(str(level + 1) for level in levels)
+        if orders := ", ".join(map(str, chain["fallback_orders"])):
             fields[name] = f"{fields[name]} (too few counts: fallback discounts at order {orders})"
     return fields
 
 
 @click.command("next")
 @options.together(options.model, click.argument("context", nargs=-1), options.as_json)
-@click.option("--top", default=10, show_default=True, help="How many outcomes.")
+@click.option(
+    "--top", type=click.IntRange(1), default=10, show_default=True, help="How many outcomes."
+)
 @click.option("--chain", default="words", show_default=True, help="One of those that info lists.")
 def next_(model: str, context: tuple[str, ...], as_json: bool, top: int, chain: str) -> None:
     """The likeliest outcomes in a CONTEXT.
@@ -119,8 +120,12 @@ def export(model: str, output: str, chain: str | None) -> None:
     "--abstraction", type=click.Choice(list(FEATURES)), help="Its vaguest word is described so."
 )
 @click.option("--min-count", type=click.IntRange(0), default=0, help="It is at least so common.")
-@click.option("--by", type=click.Choice(ORDERS), default=ORDERS[0], show_default=True)
-@click.option("--top", type=click.IntRange(1), default=Search.top, show_default=True)
+@click.option(
+    "--by", type=click.Choice(ORDERS), default=ORDERS[0], show_default=True, help="What to sort by."
+)
+@click.option(
+    "--top", type=click.IntRange(1), default=Search.top, show_default=True, help="How many."
+)
 @options.as_json
 def fragments(model: str, as_json: bool, **wanted: Any) -> None:
     """Search the structures of a hindle model, or the subtrees of a dop or ml-dop model.

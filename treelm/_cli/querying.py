@@ -9,12 +9,18 @@ from pathlib import Path
 import click
 
 from treelm._cli import options
-from treelm._cli.terminal import print_fields, print_heading, print_json, print_rows
+from treelm._cli.terminal import (
+    outliving_the_pipe,
+    print_fields,
+    print_heading,
+    print_json,
+    print_rows,
+)
 from treelm._model import open_engine
 from treelm_core.corpus.decoding import STANDARD_INPUT
 from treelm_core.corpus.passages import Reject
 from treelm_core.reader.queries import read_queries
-from treelm_core.reader.surprisal import TokenScore
+from treelm_core.reader.surprisal import TokenScore, spelt_context
 from treelm_core.tasks import completion, scoring
 from treelm_core.tasks.answers import read_answers
 from treelm_core.tasks.questions import read_questions
@@ -63,6 +69,8 @@ def score(
         and os.path.samefile(output, file)
     ):
         raise click.UsageError(f"{output} is the input. Choose another name with -o.")
+    if as_json and output == "-":
+        raise click.UsageError("-o - prints CSV. Leave out --json, or name a file.")
     if not as_json and output != "-":
         print_heading(*(TokenScore._fields if per_token else scoring.FIELDS))
     rejects: list[Reject] = []
@@ -73,7 +81,8 @@ def score(
             if write_table:
                 write_table(items)
             if output != "-":
-                _print_scores(items, as_json, per_token)
+                with outliving_the_pipe() if output else nullcontext():
+                    _print_scores(items, as_json, per_token)
     if rejects:
         raise scoring.unreadable(rejects[0])
 
@@ -89,7 +98,7 @@ def _print_scores(items: list[scoring.Item], as_json: bool, per_token: bool) -> 
 
 def _token_rows(item: scoring.Item) -> Iterator[list[object]]:
     for word in item.get("words", ()):
-        yield list((word | {"context": " | ".join(word["context"])}).values())
+        yield list((word | {"context": spelt_context(word["context"])}).values())
     yield []
 
 
@@ -153,7 +162,7 @@ def complete(
         else:
             print_rows([[value for field, value in item.items() if field != "log10"]])
     if right and as_json:
-        print_json([{"accuracy": correct / len(asked), "right": correct, "questions": len(asked)}])
+        print_json([{"accuracy": correct / len(asked), "right": correct, "items": len(asked)}])
     elif right:
         click.echo(f"accuracy {correct / len(asked):.4f} ({correct} of {len(asked)})")
 

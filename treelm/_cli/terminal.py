@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 import threading
 import time
@@ -76,6 +77,15 @@ def counting(title: str, items: int) -> Iterator[Callable[[int], None]]:
         yield progress.advance
     finally:
         progress.job(None)
+
+
+@contextmanager
+def outliving_the_pipe() -> Iterator[None]:
+    """If whatever reads standard output has had enough, the work goes on unseen."""
+    try:
+        yield
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def cell(value: object) -> str:

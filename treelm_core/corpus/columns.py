@@ -30,6 +30,8 @@ def _require(place: str, fields: Sequence[str], found: Sequence[str]) -> None:
 
 def parquet_rows(file: TextFile, fields: Sequence[str]) -> Iterator[str]:
     require_extra("build", "Reading Parquet")
+    if not file.stream.seekable():
+        raise TreelmError(f"{file.name} is Parquet within a stream. Save or unpack it first.")
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -53,14 +55,14 @@ def parquet_rows(file: TextFile, fields: Sequence[str]) -> Iterator[str]:
 
 
 def _header(name: str, top: list[str], field: str) -> spreadsheet.Header:
-    """The first row that fills two cells, unless a lone name comes first. Others are titles."""
+    """It is a lone name on top, or it fills more cells than the titles above it."""
     first = next((at for at, line in enumerate(top, 1) if line.strip()), 1)
     lone = spreadsheet.find_header(top[:first], lambda names: names == [field])
     if lone:
         return lone._replace(delimiter="\t" if ".tsv" in name.lower() else ",")
     if header := spreadsheet.find_header(top, lambda names: field in names and len(names) > 1):
         above = (spreadsheet.cells_of(line, header.delimiter) for line in top[: header.line - 1])
-        if all(sum(map(bool, cells)) < 2 for cells in above):
+        if all(sum(map(bool, cells)) < max(2, sum(map(bool, header.names))) for cells in above):
             return header
     other = spreadsheet.find_header(top, lambda names: sum(map(bool, names)) > 1)
     raise no_field(

@@ -6,7 +6,6 @@ import logging
 import os
 import re
 import sys
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import cast
@@ -31,18 +30,27 @@ _MARKS = {
 }
 _BINARY = re.compile(rb"%PDF-|\x89PNG|\xff\xd8\xff|GIF8[79]a|\{\\rtf")
 _NOT_TEXT = "\ufeff\x1a\x00"
-_fallbacks = threading.local()
+_WINDOWS_1252 = {
+    0xDC00 + n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(128, 256)
+}
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_SURELY_UTF_8 = re.compile("[\xa0-\u017f\u2000-\ud7ff]|[\x80-\ud7ff]{2}")
+"""What Windows-1252 does not spell by chance, as `É”` does spell `ɔ`."""
 log = logging.getLogger("treelm")
 
 
-def _read_as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    _fallbacks.used = True
-    byte = error.object[error.start : error.start + 1]
-    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+def _as_windows_1252(line: str) -> str:
+    """A line that is not UTF-8, from its stray bytes and what seemed to be characters."""
+    if not _STRAY_BYTE.search(line):
+        return line
+    if not _SURELY_UTF_8.search(line):
+        line = line.encode("utf-8", "surrogateescape").decode("ascii", "surrogateescape")
+    return line.translate(_WINDOWS_1252)
 
 
-codecs.register_error("treelm-windows-1252", _read_as_windows_1252)
+def encodable(text: str) -> str:
+    """JSON and arguments can hold half of a surrogate pair, which UTF-8 cannot."""
+    return text.encode("utf-8", "replace").decode()
 
 
 def check_encoding(encoding: str) -> str:
@@ -80,7 +88,7 @@ class TextFile:
 
     @property
     def is_text(self) -> bool:
-        return self._detected is not None or "16" in (self._chosen or "")
+        return self._detected is not None or bool(re.search("16|32", self._chosen or ""))
 
     @property
     def note(self) -> str | None:
@@ -96,13 +104,12 @@ class TextFile:
         encoding = self._chosen or self._detected or "utf-8"
         guessing = not self._chosen and encoding == "utf-8"
         decoder = io.IncrementalNewlineDecoder(
-            codecs.getincrementaldecoder(encoding)("treelm-windows-1252" if guessing else "strict"),
+            codecs.getincrementaldecoder(encoding)("surrogateescape" if guessing else "strict"),
             translate=True,
         )
         rest, line = "", 1
         while True:
             data = self.stream.read1(_BLOCK)
-            _fallbacks.used = False
             try:
                 text = decoder.decode(data, final=not data)
             except UnicodeError as error:
@@ -111,7 +118,6 @@ class TextFile:
                     f"{self.name}:{line}: this is not valid {encoding}. "
                     "Name the file's encoding with --encoding."
                 ) from None
-            self._legacy |= _fallbacks.used
             for character in _NOT_TEXT:
                 text = text.replace(character, "")
             text = rest + text
@@ -120,6 +126,8 @@ class TextFile:
             line += block.count("\n")
             if len(rest) > MAX_RECORD:
                 raise too_long(self.name, line)
+            if guessing and not block.isascii() and _STRAY_BYTE.search(block):
+                block, self._legacy = "\n".join(map(_as_windows_1252, block.split("\n"))), True
             if block:
                 yield block if data else block + "\n" * (block[-1] != "\n")
             if not data:

@@ -3,6 +3,7 @@
 import json
 import re
 from pathlib import PurePath
+from typing import Any
 
 from treelm_core.corpus.containers import PACKED_SUFFIXES
 
@@ -37,7 +38,7 @@ def marked_format(name: str, sample: str) -> str | None:
         return "conllu"
     if _PENN_TREE.match(sample, start):
         return "ptb"
-    return "jsonl" if _is_json_object(sample.lstrip().partition("\n")[0]) else None
+    return None if json_object(sample.lstrip().partition("\n")[0]) is None else "jsonl"
 
 
 def plain_format(sample: str) -> str:
@@ -55,8 +56,9 @@ def plain_format(sample: str) -> str:
     return "text"
 
 
-def _is_json_object(line: str) -> bool:
+def json_object(line: str) -> dict[str, Any] | None:
     try:
-        return line.startswith("{") and isinstance(json.loads(line), dict)
+        record = json.loads(line, strict=False)
     except (ValueError, RecursionError):
-        return False
+        return None
+    return record if isinstance(record, dict) else None

@@ -1,10 +1,11 @@
 """The paragraphs of running text and of JSON records, cut to a size that the parser can take."""
 
-import json
 import re
 from collections.abc import Iterator
 
 from treelm_core.corpus.columns import no_field
+from treelm_core.corpus.decoding import encodable
+from treelm_core.corpus.formats import json_object
 from treelm_core.corpus.passages import Passage
 
 MAX_PARAGRAPH = 9_000
@@ -40,18 +41,13 @@ def json_texts(passage: Passage, field: str) -> tuple[Numbered, Numbered]:
     for line, content in enumerate(passage.text.split("\n")):
         if not content.strip():
             continue
-        try:
-            record = json.loads(content, strict=False)
-        except (ValueError, RecursionError):
-            record = None
-        if not isinstance(record, dict):
+        if (record := json_object(content)) is None:
             faults.append((line, "not a JSON object"))
         elif field not in record:
             other_fields = other_fields or (line, list(record))
             faults.append((line, f"no field {field!r}"))
         elif isinstance(record[field], str):
-            # JSON can spell half of a surrogate pair, which UTF-8 cannot.
-            texts.append((line, record[field].encode("utf-8", "replace").decode()))
+            texts.append((line, encodable(record[field])))
         else:
             faults.append((line, f"the field {field!r} holds no text"))
     if other_fields and not texts and passage.first_line == 1:
@@ -62,7 +58,7 @@ def json_texts(passage: Passage, field: str) -> tuple[Numbered, Numbered]:
 def json_annotations(passage: Passage, lines: list[int], field: str) -> list[str]:
     """Those of the records on these lines. A record may lack one, unless all the first do."""
     contents = passage.text.split("\n")
-    records = [json.loads(contents[line], strict=False) for line in lines]
+    records = [json_object(contents[line]) or {} for line in lines]
     if records and passage.first_line == 1 and not any(field in record for record in records):
         raise no_field(f"{passage.source}:{lines[0] + 1}", field, records[0], "annotation")
     return ["" if record.get(field) is None else str(record[field]) for record in records]

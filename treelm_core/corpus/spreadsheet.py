@@ -3,6 +3,7 @@
 import csv
 import itertools
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ HEADER_WITHIN = 20
 
 _DELIMITERS = "\t,;|"
 _QUOTED = re.compile(r'"([^"]*+(?:""[^"]*+)*+)"')
+_OPEN_CELL = re.compile(r'"(?:[^"\t]|"")*+')
+_LINES_OF_A_CELL = 10_000
 _FORMULA = re.compile(r"'*\s*[=+@-]|'*[\t\r]")
 
 csv.field_size_limit(max(csv.field_size_limit(), MAX_RECORD))
@@ -37,21 +40,39 @@ def column_name(cell: str) -> str:
 
 
 def rows_of(file: str, lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[Row]:
-    """The rows that are not empty. Between commas, a quoted cell may run over several lines."""
+    """The rows that are not empty. A quoted cell may run over several lines."""
     if delimiter == "\t":
-        # Most files with tabs take a quote for text, so only one around a whole cell is not.
-        cells = ([_unquoted(cell.strip()) for cell in line.split("\t")] for line in lines)
-        yield from (row for row in map(Row, itertools.count(first), cells) if any(row.cells))
+        yield from (row for row in _tabbed_rows(lines, first) if any(row.cells))
         return
     tidy = (line.rstrip() + "\n" for line in lines)
     reader, line = csv.reader(tidy, delimiter=delimiter, skipinitialspace=True, strict=True), first
     try:
         for row in reader:
-            if any(stripped := [cell.strip() for cell in row]):
+            # A lone cell in quotes is a record, though it be empty.
+            if any(stripped := [cell.strip() for cell in row]) or len(row) == 1:
                 yield Row(line, stripped)
             line = first + reader.line_num
     except csv.Error as error:
         raise TreelmError(f"{file}:{line}: {error}. Check its quotes.") from None
+
+
+def _tabbed_rows(lines: Iterable[str], first: int) -> Iterator[Row]:
+    """Most files with tabs take a quote for text, so only one around a whole cell is not."""
+    numbered, ahead = enumerate(lines, first), deque[tuple[int, str]]()
+    while current := ahead.popleft() if ahead else next(numbered, None):
+        (number, text), taken = current, list[tuple[int, str]]()
+        is_open = '"' in text and _OPEN_CELL.fullmatch(text.rpartition("\t")[2])
+        while is_open and len(taken) < _LINES_OF_A_CELL:
+            if not (more := ahead.popleft() if ahead else next(numbered, None)):
+                break
+            taken.append(more)
+            if _QUOTED.fullmatch('"' + more[1].partition("\t")[0].rstrip()):
+                text, taken = "\n".join([text, *(line for _, line in taken)]), []
+                is_open = "\t" in more[1] and _OPEN_CELL.fullmatch(text.rpartition("\t")[2])
+            else:
+                is_open = _OPEN_CELL.fullmatch('"' + more[1])
+        ahead.extendleft(reversed(taken))
+        yield Row(number, [_unquoted(cell.strip()) for cell in text.split("\t")])
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
@@ -90,15 +111,15 @@ def _unquoted(cell: str) -> str:
     return quoted[1].replace('""', '"') if quoted else cell
 
 
-def as_text(cell: str) -> str:
+def guarded(cell: str) -> str:
     """With an apostrophe in front, if a spreadsheet would run it as a formula."""
     return "'" + cell if _FORMULA.match(cell) else cell
 
 
-def as_written(cell: str) -> str:
-    """What `as_text` was given."""
+def unguarded(cell: str) -> str:
+    """What `guarded` was given."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def quoted(cell: str) -> str:
-    return '"' + as_text(cell).replace('"', '""') + '"'
+    return '"' + guarded(cell).replace('"', '""') + '"'

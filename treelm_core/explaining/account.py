@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from treelm_core.errors import TreelmError
-from treelm_core.reader.engine import Engine, Results, syntactic_log_odds
+from treelm_core.reader.engine import Engine, Results
 from treelm_core.reader.surprisal import TokenScore, token_scores
 from treelm_core.trees.batch import TreeBatch
 
@@ -61,10 +61,6 @@ def width_of(text: str) -> int:
     return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
 
 
-def context_of(word: TokenScore) -> str:
-    return " | ".join(word.context)
-
-
 def accounts(engine: Engine, trees: TreeBatch) -> Iterator[Account]:
     if trees.lengths.max(initial=0) > MAX_EXPLAINED_TOKENS:
         raise TreelmError(
@@ -89,8 +85,7 @@ def accounts(engine: Engine, trees: TreeBatch) -> Iterator[Account]:
 
 
 def _summary(engine: Engine, results: Results) -> str:
-    totals = results.scores.totals
-    [slr] = syntactic_log_odds(totals, engine.unigram_log10(results), results.trees.lengths)
+    totals, [slr] = results.scores.totals, engine.slr(results)
     summary = f"log10 {totals[0]:.2f}, {-totals[0] * math.log2(10):.1f} bits, slr {slr:.2f}"
     if results.parses is not None and results.parses[0] > 1:
         summary += f"; the sum of {results.parses[0]:,} parses, of which this is the best"

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from html import escape
 
-from treelm_core.explaining.account import FULL_SCALE, Account, context_of
+from treelm_core.explaining.account import FULL_SCALE, Account
 from treelm_core.explaining.picture import as_svg, colour_of
+from treelm_core.reader.surprisal import spelt_context
 
 _SHORT = 15
 """The table of a longer sentence is folded, so that the next tree stays in sight."""
@@ -52,7 +53,7 @@ def _figure(account: Account) -> str:
     words = "".join(
         f"<tr><td>{escape(word.word)}</td>"
         f'<td style="background: {colour_of(word.surprisal)}">{word.surprisal:.1f}</td>'
-        f"<td>{escape(context_of(word)) or '-'}</td></tr>\n"
+        f"<td>{escape(spelt_context(word.context)) or '-'}</td></tr>\n"
         for word in account.words
     )
     # A notebook would set what stands between two dollars as a formula.

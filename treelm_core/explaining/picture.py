@@ -7,8 +7,8 @@ from statistics import fmean
 
 import numpy as np
 
-from treelm_core.explaining.account import FULL_SCALE, Account, context_of, width_of
-from treelm_core.reader.surprisal import TokenScore
+from treelm_core.explaining.account import FULL_SCALE, Account, width_of
+from treelm_core.reader.surprisal import TokenScore, spelt_context
 
 _WORD_SIZE, _LABEL_SIZE = 14, 11
 _CELL = 0.62
@@ -58,7 +58,7 @@ def _chip(text: str, x: float, top: float, size: int, fill: str, border: str = "
 
 
 def _word(word: TokenScore, x: float, top: float) -> str:
-    seen = f"after {context_of(word)}" if word.context else "without a context"
+    seen = f"in the context {spelt_context(word.context)}" if word.context else "without a context"
     hint = f"{word.word}: {word.surprisal:.2f} bits, {'unknown, ' * word.oov}{seen}"
     border = f' stroke="{_INK}" stroke-dasharray="3 2"' if word.oov else ' stroke="#d0d7de"'
     chip = _chip(word.word, x, top, _WORD_SIZE, colour_of(word.surprisal), border)

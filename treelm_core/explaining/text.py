@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
-from treelm_core.explaining.account import FULL_SCALE, Account, Arc, Node, context_of, width_of
+from treelm_core.explaining.account import FULL_SCALE, Account, Arc, Node, width_of
+from treelm_core.reader.surprisal import spelt_context
 
 Paint = Callable[[str, float], str]
 """Colours a text by its bits."""
@@ -28,7 +29,9 @@ def as_text(account: Account, paint: Paint = lambda text, bits: text) -> str:
         score = account.words[word]
         bar = "█" * round(_BAR * min(score.surprisal / FULL_SCALE, 1))
         shown = f"{_padded(score.word, column)} {score.surprisal:6.1f} {bar:{_BAR}}"
-        context = " ".join(filter(None, ["(unknown)" * score.oov, context_of(score)])) or "-"
+        context = (
+            " ".join(filter(None, ["(unknown)" * score.oov, spelt_context(score.context)])) or "-"
+        )
         lines.append(f"{_padded(branch, tree)}{paint(shown, score.surprisal)} {context}")
     return "\n".join(lines)
 

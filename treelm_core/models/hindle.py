@@ -137,7 +137,7 @@ class Hindle(Kind):
         """The rows of the paper's Table 4."""
         by_previous, has_own = tables[WORDS].lookup.score(word, [previous])
         by_governor, _ = tables[GOVERNORS].lookup.score(word, [governor])
-        uses_previous = np.full(len(word), self.settings.backoff != GOVERNOR)
+        uses_previous = np.full(len(word), self.settings.backoff in (PREVIOUS, BOTH))
         if self.settings.backoff == BOTH:
             # What w₋₁ leaves to the unigrams goes to G(w₋₁) instead.
             weight = 10 ** tables[WORDS].lookup.backoffs([previous]).astype(np.float64)

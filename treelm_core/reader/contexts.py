@@ -49,9 +49,13 @@ def symbol_context(engine: Engine, chain: str, symbols: str | Sequence[str]) -> 
     return ids
 
 
-def likeliest(engine: Engine, name: str, context: list[int], top: int) -> list[tuple[str, float]]:
+def _check(top: int) -> None:
     if top < 1:
         raise TreelmError(f"top must be at least 1, not {top}.")
+
+
+def likeliest(engine: Engine, name: str, context: list[int], top: int) -> list[tuple[str, float]]:
+    _check(top)
     chain, table = engine.chain(name), engine.table(name)
     log10 = table.distribution(context)
     if chain.holds_counts:
@@ -83,8 +87,7 @@ def mixed_next(
             f"{mixture.folder} has no next word, as only a linear mixture of n-gram models has. "
             "Ask one of its parts."
         )
-    if top < 1:
-        raise TreelmError(f"top must be at least 1, not {top}.")
+    _check(top)
     mixed, words = defaultdict[str, float](float), before()
     for part, weight in zip(mixture.parts, mixture.weights, strict=True):
         everything = len(part.lexicon.alphabets[WORDS])

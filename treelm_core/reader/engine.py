@@ -79,6 +79,10 @@ class Engine:
         """Where a pickle finds it again."""
 
     @property
+    def has_phrases(self) -> bool:
+        return self.kind.has_phrases
+
+    @property
     def is_slow(self) -> bool:
         """It runs the chart parser on each sentence."""
         return self._sum is not None
@@ -226,6 +230,10 @@ class Engine:
         log10 = group_sums(words.unigram_log10(tokens), results.trees.offsets)
         return log10 + words.frequency_log10(np.array([ends]), tokens) if ends else log10
 
+    def slr(self, results: Results) -> Floats:
+        baseline = self.unigram_log10(results)
+        return syntactic_log_odds(results.scores.totals, baseline, results.trees.lengths)
+
     def knows(self, word: str) -> bool:
         return not self.lexicon.word_ids(Strings.of([word]))[1][0]
 
@@ -251,7 +259,7 @@ class Engine:
                     "context": [slot.name for slot in chain.context],
                     "entries": tables[chain.name]["entries"],
                     "discounts": tables[chain.name].get("discounts", []),
-                    "fallback_levels": tables[chain.name].get("fell_back", []),
+                    "fallback_orders": [n + 1 for n in tables[chain.name].get("fell_back", [])],
                 }
                 for chain in self.kind.chains
             },

@@ -7,7 +7,7 @@ from treelm_core.errors import TreelmError
 from treelm_core.models.ngram import Ngram
 from treelm_core.reader.engine import Engine
 from treelm_core.storage.array_file import damaged
-from treelm_core.storage.writing import created
+from treelm_core.storage.writing import created, require_file_name
 from treelm_core.tables.arpa_out import NgramExport, TreeExport
 
 
@@ -18,8 +18,7 @@ def export_arpa(engine: Engine, path: Path, chain: str | None = None) -> list[Pa
         raise TreelmError(
             f"{chain or engine.folder} holds counts, which ARPA cannot. Read them from the Parquet."
         )
-    if path.is_dir():
-        raise TreelmError(f"{path} is a folder. Name a file, such as {path / 'model.arpa'}.")
+    require_file_name(path)
     if str(path) == "-" and len(chains) > 1:
         raise TreelmError("standard output takes one chain. Name it with --chain.")
     export = NgramExport if isinstance(engine.kind, Ngram) else TreeExport

@@ -106,6 +106,10 @@ class Mixture(Engine):
         return self._lead.needs_trees
 
     @property
+    def has_phrases(self) -> bool:
+        return any(part.has_phrases for part in self.parts)
+
+    @property
     def is_slow(self) -> bool:
         return any(part.is_slow for part in self.parts)
 

@@ -21,6 +21,10 @@ class TokenScore(NamedTuple):
     oov: bool
 
 
+def spelt_context(context: tuple[str, ...]) -> str:
+    return " | ".join(context)
+
+
 def token_scores(engine: Engine, results: Results) -> Iterator[list[TokenScore]]:
     """For each sentence, a score for each word and, in an n-gram model, for its end."""
     scores, alphabets = results.scores, engine.lexicon.alphabets

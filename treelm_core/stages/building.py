@@ -1,4 +1,4 @@
-"""Runs each stage if what it depends on has changed, and says what it did."""
+"""Runs each stage if what it depends on has changed."""
 
 import logging
 import time
@@ -13,8 +13,8 @@ from treelm_core.models.registry import KINDS, kind_of
 from treelm_core.models.settings import Settings
 from treelm_core.parsing.choice import choose_parser, wanted_parser
 from treelm_core.reader.combining import store_mixture
-from treelm_core.reader.files import is_intact, stored_files, sweep_model
-from treelm_core.stages import compile, count, journal, parse
+from treelm_core.reader.files import is_intact, sweep_model
+from treelm_core.stages import compile, count, journal, parse, reports
 from treelm_core.stages.budget import Budget
 from treelm_core.stages.journal import Runner, Step
 from treelm_core.stages.output import Output, installed_version
@@ -33,8 +33,6 @@ from treelm_core.storage.manifest import (
 )
 
 log = logging.getLogger("treelm")
-_LISTED = 20
-_UP_TO_DATE = "up to date"
 
 
 @dataclass
@@ -106,7 +104,7 @@ class Build:
         parser = wanted_parser(recipe.parser)
         settings = fingerprint(asdict(recipe.reading), need_trees, _parser_key(parser))
         packs = parse.pack_sources(sources, settings, earlier, parse.stored_shards(folder))
-        key, took = fingerprint([pack.key for pack in packs], hidden), _UP_TO_DATE
+        key, took = fingerprint([pack.key for pack in packs], hidden), reports.UP_TO_DATE
         if not (earlier.get("key") == key and all(pack.cut for pack in packs)):
             common = self._job("parse", key)
             job = parse.ParseJob(*common, recipe.reading, need_trees, parser, packs, hidden)
@@ -116,12 +114,7 @@ class Build:
         self._drop_work("parse")
         manifest = read_manifest(folder, "parsed")
         parse.sweep(folder, manifest)
-        _report_reading(manifest, f"{folder / parse.REJECTS}")
-        shards, corpus = len(manifest["shards"]), manifest["corpus"]
-        size = f"{corpus['sentences']:,} sentences, {corpus['tokens']:,} tokens, {shards:,} shard"
-        reused = shards - manifest["newly_parsed"] if took != _UP_TO_DATE else 0
-        size += "s" * (shards > 1) + f" ({reused:,} reused)" * bool(reused)
-        log.info(f"parse: {size}, {took}")
+        reports.parsed(folder, manifest, took)
 
     def count(self) -> None:
         if not self.output.parsed.has(MANIFEST):
@@ -143,7 +136,7 @@ class Build:
         folder, title = self.output.counts(name), f"count {name}"
         shards = sorted(shard["name"] for shard in parsed["shards"])
         key = fingerprint(shards, parsed["corpus"], settings.for_counting())
-        earlier, took = replaceable_manifest(folder, "counts"), _UP_TO_DATE
+        earlier, took = replaceable_manifest(folder, "counts"), reports.UP_TO_DATE
         if not (earlier.get("key") == key and count.is_whole(folder, earlier)):
             folder.remove(MANIFEST)
             corpus = {"corpus": parsed["corpus"], "shards": parsed["shards"]}
@@ -157,13 +150,7 @@ class Build:
         # A later compile without options goes by the settings that were asked for last.
         if Settings.from_json(counts["settings"]) != settings:
             write_manifest(folder, "counts", counts | {"settings": vars(settings)})
-        parts = [part for parts in counts["chains"].values() for part in parts]
-        events, rows = (sum(part[field] for part in parts) for field in ("events", "rows"))
-        log.info(f"count {name}: {events:,} events, {rows:,} distinct, {took}")
-        if bits := counts.get("learnt", {}).get("cross_entropy"):
-            steps = counts["learnt"]["steps"]
-            change = f"from {bits[0]:.2f} to {bits[steps]:.2f} bits a word"
-            log.info(f"count {name}: {steps} step(s) of EM, {change}")
+        reports.counted(name, counts, took)
 
     def compile(self, everything_counted: bool) -> list[str]:
         """Compile the recipe's models or, if it names none, perhaps all that have counts."""
@@ -199,7 +186,7 @@ class Build:
         return [*names, *recipe.mixtures]
 
     def _compile(self, name: str, settings: Settings, counts: Manifest) -> None:
-        folder, title, took = self.output.model(name), f"compile {name}", _UP_TO_DATE
+        folder, title, took = self.output.model(name), f"compile {name}", reports.UP_TO_DATE
         key = fingerprint(counts["key"], vars(settings))
         earlier = replaceable_manifest(folder, "model")
         # Checking every byte of a remote model would mean fetching it.
@@ -214,12 +201,7 @@ class Build:
         self._drop_work(title)
         model = read_manifest(folder, "model")
         sweep_model(folder, model)
-        entries = sum(sum(table["entries"]) for table in model["tables"].values())
-        size = sum(facts["bytes"] for facts in stored_files(model))
-        how = settings.smoothing if KINDS[settings.kind].takes("smoothing") else "counts"
-        how += ", pruned" * any(settings.prune) + ", 8-bit" * settings.quantise
-        made = f"{entries:,} entries ({how}), {size / 1e6:,.1f} MB in {folder}"
-        log.info(f"compile {name}: {made}, {took}")
+        reports.compiled(name, folder, model, took)
 
 
 def _folder_name(title: str) -> str:
@@ -232,22 +214,3 @@ def _parser_key(parser: str | None) -> str | None:
         return choose_parser(parser).digest
     except TreelmError:
         return parser
-
-
-def _report_reading(manifest: Manifest, rejects: str) -> None:
-    cuts = [pack["cut"] for pack in manifest["packs"]]
-    names = sorted(manifest["hidden"] + [name for cut in cuts for name in cut["skipped"]])
-    skipped = [f"skipped {name}: it is hidden, or is not text." for name in names]
-    for notes in ([note for cut in cuts for note in cut["notes"]], skipped):
-        for note in notes[:_LISTED]:
-            log.warning(note)
-        if len(notes) > _LISTED:
-            log.warning(f"and {len(notes) - _LISTED:,} more like it, which the manifest lists.")
-    if "ptb" in (formats := manifest["corpus"]["formats"]) and set(formats) - {"ptb", "tokens"}:
-        log.warning("the corpus mixes Penn trees with dependency trees, whose labels differ.")
-    if reasons := manifest["rejects"]:
-        by_reason = "; ".join(f"{count:,}: {reason}" for reason, count in reasons.items())
-        log.warning(
-            f"{sum(reasons.values()):,} record(s) set aside ({by_reason}). "
-            f"The first is {manifest['first_reject']}. All are in {rejects}."
-        )

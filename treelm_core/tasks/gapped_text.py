@@ -9,10 +9,10 @@ from treelm_core.corpus.decoding import lines_in, text_files_noted
 from treelm_core.corpus.spreadsheet import (
     HEADER_WITHIN,
     Header,
-    as_written,
     find_header,
     quoted,
     records_of,
+    unguarded,
 )
 from treelm_core.parsing.sentences import TOO_LONG
 from treelm_core.reader.engine import Engine
@@ -93,7 +93,7 @@ def _csv_rows(name: str, blocks: Iterator[str], header: Header) -> Iterator[_Row
         line = Line(name, number, record["sentence"])
         if not line.text and not record["id"].isdigit():
             raise line.error('expected an id and a sentence in quotes, as in 1,"The barked ."')
-        yield line, as_written(record["id"]), as_written(line.text)
+        yield line, unguarded(record["id"]), unguarded(line.text)
 
 
 def _tokenised(engine: Engine, rows: list[_Row], format: str, with_blanks: bool) -> list[Gapped]:

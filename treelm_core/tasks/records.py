@@ -1,12 +1,12 @@
 """The lines of a task's file, each with the place to name if it is malformed."""
 
-import json
 import math
 import unicodedata
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from treelm_core.corpus.decoding import lines_in, text_files_noted
+from treelm_core.corpus.decoding import encodable, lines_in, text_files_noted
+from treelm_core.corpus.formats import json_object
 from treelm_core.errors import TreelmError
 from treelm_core.parsing.sentences import TOO_LONG
 from treelm_core.trees.batch import MAX_TOKENS
@@ -25,11 +25,7 @@ class Line(NamedTuple):
         return self.text.lstrip().startswith("{")
 
     def as_json(self) -> dict[str, Any]:
-        try:
-            record = json.loads(self.text, strict=False)
-        except (ValueError, RecursionError):
-            record = None
-        if not isinstance(record, dict):
+        if (record := json_object(self.text)) is None:
             raise self.error("this is not a JSON object. Write one whole object on each line")
         return record
 
@@ -38,8 +34,7 @@ class Line(NamedTuple):
             raise self.error(f"{name} holds no sentence. Fill it in, or remove the line")
         if len(words := value.split()) > MAX_TOKENS:
             raise self.error(f"{TOO_LONG}. Split it")
-        # JSON can spell half of a surrogate pair, which UTF-8 cannot.
-        return unicodedata.normalize("NFC", " ".join(words).encode("utf-8", "replace").decode())
+        return unicodedata.normalize("NFC", encodable(" ".join(words)))
 
     def real(self, value: Any, name: str) -> float:
         try:

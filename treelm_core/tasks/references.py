@@ -1,4 +1,4 @@
-"""The right text of each n-best list, and the word errors of a hypothesis."""
+"""The right text of each n-best list."""
 
 import re
 from collections import Counter
@@ -8,24 +8,6 @@ from treelm_core.errors import TreelmError
 from treelm_core.tasks.records import Line, lines_at
 
 _ID_LAST = re.compile(r"(.*)\(([^()\s]+)\)")
-
-
-def word_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> int:
-    """The fewest substitutions, insertions and deletions, by Myers's bit vectors.
-
-    A bit for each word of the reference says whether the distance rises or falls there.
-    """
-    places: dict[str, int] = {}
-    for place, word in enumerate(reference):
-        places[word] = places.get(word, 0) | 1 << place
-    rises = every = (1 << len(reference)) - 1
-    falls = 0
-    for word in hypothesis:
-        equal = places.get(word, 0) | falls
-        same = ((equal & rises) + rises ^ rises) | equal
-        more, less = (falls | ~(same | rises)) << 1 | 1, (rises & same) << 1
-        rises, falls = (less | ~(same | more)) & every, more & same & every
-    return len(hypothesis) + rises.bit_count() - falls.bit_count()
 
 
 def read_references(path: str, ids: Sequence[str | int], encoding: str | None) -> list[str]:

@@ -15,8 +15,8 @@ from treelm_core.tasks.judging import FOLDS
 from treelm_core.tasks.lattices import is_lattice, read_lattices
 from treelm_core.tasks.nbest import Hypothesis, NBest, read_lists
 from treelm_core.tasks.records import Line, files_of_lines
-from treelm_core.tasks.references import word_errors
 from treelm_core.tasks.scoring import Item, score_texts
+from treelm_core.tasks.word_errors import word_errors
 
 STRINGS, MAX_STRINGS = 200, 100_000
 _WEIGHTS = np.append(0, 2 ** np.arange(-7, 7.1, 0.25))

@@ -58,8 +58,7 @@ class TextScores(NamedTuple):
 
 def scores_of(engine: Engine, trees: TreeBatch) -> TextScores:
     results = engine.score(trees)
-    log10, unigram = results.scores.totals, engine.unigram_log10(results)
-    return TextScores(log10, syntactic_log_odds(log10, unigram, trees.lengths))
+    return TextScores(results.scores.totals, engine.slr(results))
 
 
 def score_texts(

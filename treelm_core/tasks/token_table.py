@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from treelm_core.corpus.spreadsheet import as_text
+from treelm_core.corpus.spreadsheet import guarded
 from treelm_core.errors import TreelmError, require_extra
+from treelm_core.reader.surprisal import spelt_context
 from treelm_core.storage.writing import created
 from treelm_core.tasks.scoring import Item
 
@@ -39,7 +40,11 @@ def token_table(path: Path) -> Iterator[Write]:
         yield lambda items: write(
             [
                 word
-                | {"sentence": number, "position": position, "context": " | ".join(word["context"])}
+                | {
+                    "sentence": number,
+                    "position": position,
+                    "context": spelt_context(word["context"]),
+                }
                 for item, number in zip(items, numbers, strict=False)
                 for position, word in enumerate(item.get("words", ()))
             ]
@@ -50,9 +55,10 @@ def token_table(path: Path) -> Iterator[Write]:
 def _csv(file: Any) -> Iterator[Write]:
     def write(rows: list[Item]) -> None:
         cells = ([row[name] for name in COLUMNS] for row in rows)
-        guarded = ([as_text(c) if isinstance(c, str) else c for c in row] for row in cells)
-        csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC).writerows(guarded)
+        safe = ([guarded(c) if isinstance(c, str) else c for c in row] for row in cells)
+        csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC).writerows(safe)
         file.write(text.getvalue().encode())
+        file.flush()
 
     write([{name: name for name in COLUMNS}])
     yield write

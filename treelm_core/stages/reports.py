@@ -1,0 +1,62 @@
+"""What a build says of each stage that it has run, or found up to date."""
+
+import logging
+
+from treelm_core.models.registry import KINDS
+from treelm_core.models.settings import Settings
+from treelm_core.reader.files import stored_files
+from treelm_core.stages.parse import REJECTS
+from treelm_core.storage.folder import Folder
+from treelm_core.storage.manifest import Manifest
+
+UP_TO_DATE = "up to date"
+_LISTED = 20
+log = logging.getLogger("treelm")
+
+
+def parsed(folder: Folder, manifest: Manifest, took: str) -> None:
+    _reading(manifest, f"{folder / REJECTS}")
+    shards, corpus = len(manifest["shards"]), manifest["corpus"]
+    size = f"{corpus['sentences']:,} sentences, {corpus['tokens']:,} tokens, {shards:,} shard"
+    reused = shards - manifest["newly_parsed"] if took != UP_TO_DATE else 0
+    size += "s" * (shards > 1) + f" ({reused:,} reused)" * bool(reused)
+    log.info(f"parse: {size}, {took}")
+
+
+def counted(name: str, counts: Manifest, took: str) -> None:
+    parts = [part for parts in counts["chains"].values() for part in parts]
+    events, rows = (sum(part[field] for part in parts) for field in ("events", "rows"))
+    log.info(f"count {name}: {events:,} events, {rows:,} distinct, {took}")
+    if bits := counts.get("learnt", {}).get("cross_entropy"):
+        steps = counts["learnt"]["steps"]
+        change = f"from {bits[0]:.2f} to {bits[steps]:.2f} bits a word"
+        log.info(f"count {name}: {steps} step(s) of EM, {change}")
+
+
+def compiled(name: str, folder: Folder, model: Manifest, took: str) -> None:
+    settings = Settings.from_json(model["settings"])
+    entries = sum(sum(table["entries"]) for table in model["tables"].values())
+    size = sum(facts["bytes"] for facts in stored_files(model))
+    how = settings.smoothing if KINDS[settings.kind].takes("smoothing") else "counts"
+    how += ", pruned" * any(settings.prune) + ", 8-bit" * settings.quantise
+    made = f"{entries:,} entries ({how}), {size / 1e6:,.1f} MB in {folder}"
+    log.info(f"compile {name}: {made}, {took}")
+
+
+def _reading(manifest: Manifest, rejects: str) -> None:
+    cuts = [pack["cut"] for pack in manifest["packs"]]
+    names = sorted(manifest["hidden"] + [name for cut in cuts for name in cut["skipped"]])
+    skipped = [f"skipped {name}: it is hidden, or is not text." for name in names]
+    for notes in ([note for cut in cuts for note in cut["notes"]], skipped):
+        for note in notes[:_LISTED]:
+            log.warning(note)
+        if len(notes) > _LISTED:
+            log.warning(f"and {len(notes) - _LISTED:,} more like it, which the manifest lists.")
+    if "ptb" in (formats := manifest["corpus"]["formats"]) and set(formats) - {"ptb", "tokens"}:
+        log.warning("the corpus mixes Penn trees with dependency trees, whose labels differ.")
+    if reasons := manifest["rejects"]:
+        by_reason = "; ".join(f"{count:,}: {reason}" for reason, count in reasons.items())
+        log.warning(
+            f"{sum(reasons.values()):,} record(s) set aside ({by_reason}). "
+            f"The first is {manifest['first_reject']}. All are in {rejects}."
+        )
