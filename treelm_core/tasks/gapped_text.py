@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from treelm_core.corpus.decoding import lines_in, text_files_noted
@@ -75,7 +75,7 @@ def read_gapped(
         blocks = itertools.chain([first], blocks)
         top = first.split("\n", HEADER_WITHIN)
         if header := find_header(top, lambda names: {"id", "sentence"} <= set(names)):
-            rows: Iterator[_Row] = _csv_rows(file.name, blocks, header)
+            rows = _csv_rows(file.name, blocks, header)
             while some := list(itertools.islice(rows, _SENTENCES_AT_ONCE)):
                 yield _tokenised(engine, some, format or "tokens", with_blanks=False)
             continue
@@ -96,7 +96,9 @@ def _csv_rows(name: str, blocks: Iterator[str], header: Header) -> Iterator[_Row
         yield line, unguarded(record["id"]), unguarded(line.text)
 
 
-def _tokenised(engine: Engine, rows: list[_Row], format: str, with_blanks: bool) -> list[Gapped]:
+def _tokenised(
+    engine: Engine, rows: Sequence[_Row], format: str, with_blanks: bool
+) -> list[Gapped]:
     texts = [line.sentence(text, "", True) for line, _, text in rows]
     sides = [BLANK.split(text) if with_blanks else [text] for text in texts]
     [(_, trees)] = batches_of(engine, [side for both in sides for side in both], format)
