@@ -174,6 +174,7 @@ def test_a_folder_is_rescored_with_fitted_weights(treebank_models, tmp_path):
     (tmp_path / "right").write_text(
         "".join(f"u{n} <s> {text} </s>\n" for n, text in enumerate(right))
     )
+    (tmp_path / "lattices" / "README").write_text("Twelve lattices.")
     command = "rerank", treebank_models / "ngram", tmp_path / "lattices"
     marked = *command, "--references", tmp_path / "right"
     *items, first = cli_json(*marked, "--lm-weight", "0")

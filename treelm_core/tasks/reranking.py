@@ -3,12 +3,15 @@
 import itertools
 import logging
 import math
+import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from treelm_core.arrays import Counts, Floats
+from treelm_core.corpus.sources import files_under
 from treelm_core.errors import TreelmError
 from treelm_core.reader.engine import Engine
 from treelm_core.tasks.judging import FOLDS
@@ -65,6 +68,16 @@ def _lists_in(lines: Iterator[Line], strings: int, lm_scale: float | None) -> It
         yield NBest(id, [Hypothesis(first.sentence(t, "a path", True), s) for t, s in best], [])
 
 
+def _lattices_if_any(path: str) -> list[str]:
+    """A folder of lattices often holds their references or a licence too."""
+    files = files_under(path) if os.path.isdir(path) else []
+    if not (lattices := [name for name in files if re.search(r"(?i)\.(lat|slf)(\.\w+)?$", name)]):
+        return [path]
+    for name in sorted(set(files) - set(lattices)):
+        log.warning(f"skipped {name}: it is not named .lat or .slf, as others in {path} are.")
+    return lattices
+
+
 def lists_at(
     paths: Sequence[str],
     encoding: str | None,
@@ -72,7 +85,7 @@ def lists_at(
     lm_scale: float | None = None,
 ) -> Iterator[NBest]:
     """A lattice gives a list of so many `strings`."""
-    for path in paths:
+    for path in itertools.chain(*map(_lattices_if_any, paths)):
         is_empty = True
         for lines in files_of_lines(path, encoding):
             for nbest in _lists_in(lines, strings, lm_scale):
