@@ -32,6 +32,8 @@ def query(model, trees, scratch, rng):
     model.vocabulary()
     if model.kind == "ngram":
         model.score_many(map(" ".join, trees.tokens()))
+    if model.kind == "dop":
+        model.score_many(trees[:5].tokens())
     chain = rng.choice(list(model.info()["chains"]))
     model.next(["the"], chain=chain)
     if rng.random() < 0.2:

@@ -1,7 +1,7 @@
 """Sums over all the derivations of given trees.
 
-Bod 2000, section 3, runs forward and backward over a trellis of partial trees. Each subtree that is
-substituted is independent of what lies above it, so the same sums need only one value for each node.
+Bod 2000, section 3, runs forward and backward over a trellis of partial trees. Each subtree that
+is substituted is independent of what lies above it, so the same sums need one value for each node.
 """
 
 from libc.math cimport INFINITY, exp, log10

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from treelm_core.arrays import Codes, Counts, Floats, Ids, Offsets, log10_sum, owners, sums_by
+from treelm_core.arrays import Codes, Counts, Floats, Ids, Offsets, log10_sum, owners
 from treelm_core.models.dop import (
     JOINING,
     SUBTREES,
@@ -25,6 +25,7 @@ from treelm_core.models.proposals import BEAMS, MAX_PARSED_TOKENS
 from treelm_core.models.rules import LABELS
 from treelm_core.parsing.chart import parse
 from treelm_core.parsing.grammar import Grammar
+from treelm_core.parsing.tries import Tries, tries_of
 from treelm_core.symbols.column import Column
 from treelm_core.symbols.reserved import ROOT
 from treelm_core.symbols.strings import Strings
@@ -34,73 +35,42 @@ from treelm_core.trees.subtrees import frontiers
 _TAGS_OF_A_NEW_WORD = 12
 
 
-def _tries(offsets: Offsets, symbols: Codes, size: int) -> tuple[Offsets, Offsets, Offsets]:
-    """A state for each beginning of the sequences: its source or -1, its symbol; and their ends."""
-    rows, ends = np.arange(len(offsets) - 1), np.full(len(offsets) - 1, -1)
-    lengths, keys, states = np.diff(offsets), [np.empty(0, np.int64)], 0
-    for place in range(lengths.max(initial=0)):
-        rows = rows[lengths[rows] > place]
-        steps = (ends[rows] + 1) * size + symbols[offsets[rows] + place]
-        new, which = np.unique(steps, return_inverse=True)
-        ends[rows], states = which + states, states + len(new)
-        keys.append(new)
-    sources, last_symbols = np.divmod(np.concatenate(keys), size)
-    return sources - 1, last_symbols, ends
+def _grammar(tries: Tries, joined: int, pieces: Offsets, costs: Floats) -> Grammar:
+    """One more label, `joined`, has a single state that takes any of the `pieces`."""
+    inner, loop = np.flatnonzero(tries.sources >= 0), np.full(len(pieces), len(tries.labels))
+    starts, firsts = np.full(joined + 1, -1), np.flatnonzero(tries.sources < 0)
+    starts[tries.labels[firsts]], starts[joined] = firsts, len(tries.labels)
+    arcs = (
+        np.append(tries.sources[inner], loop),
+        np.append(tries.symbols[inner], pieces),
+        np.append(tries.weights[inner], costs),
+        np.append(inner, loop),
+    )
+    labels, stops = np.append(tries.labels, joined), np.append(tries.stops, np.log10(UNDERIVED))
+    return Grammar(
+        True, starts, (labels, stops, np.full(len(stops), -1), np.zeros(len(stops))), arcs
+    )
 
 
 class _Frontiers:
-    """The grammar. Its last label joins any others, for a string that has no whole derivation."""
+    """The grammar, with the codes of its labels and words."""
 
     def __init__(self, lexicon: Lexicon, tables: Tables) -> None:
         _, counted = tables[SUBTREES].whole_level(1)
-        names = lexicon.alphabets[SUBTREES].names_of(counted.outcomes)
-        offsets, codes, values = frontiers(names)
+        offsets, codes, values = frontiers(lexicon.alphabets[SUBTREES].names_of(counted.outcomes))
         self.symbols = values.tolist()
         self.code_of = {symbol: code for code, symbol in enumerate(self.symbols)}
         self.root, self.joined = self.code_of["(" + ROOT], len(self.symbols)
-        sources, symbols, ends = _tries(offsets, codes, self.joined)
         log10 = counted.log10.astype(np.float64) - counted.backoffs[owners(counted.offsets)]
+        tries = tries_of(offsets, codes, 10**log10)
+        pieces = np.setdiff1d(tries.labels[tries.sources < 0], self.root)
+        ids = lexicon.find(LABELS, Strings.of(map(self.label, pieces.tolist())))
+        costs, novelty = joining_log10(lexicon)[ids], novelty_log10(lexicon, tables)[ids]
+        self.grammar = _grammar(tries, self.joined, pieces, costs)
 
-        # Weights are pushed towards the start, so that the parser can prune early.
-        own = sums_by(ends, 10**log10, len(sources))
-        below, labels = own.copy(), symbols.copy()
-        depths = [0, int(np.searchsorted(sources, 0))]
-        while depths[-1] < len(sources):
-            depths.append(int(np.searchsorted(sources, depths[-1])))
-        levels = list(map(slice, depths[1:-1], depths[2:]))
-        for level in levels:
-            labels[level] = labels[sources[level]]
-        for level in reversed(levels):
-            np.add.at(below, sources[level], below[level].copy())
-        with np.errstate(divide="ignore"):
-            stops = np.log10(own / below)
-        targets = np.arange(depths[1], len(sources))
-        weights = np.log10(below[targets] / below[sources[targets]])
-
-        starts, joining = np.full(self.joined + 1, -1), len(sources)
-        starts[symbols[: depths[1]]], starts[self.joined] = np.arange(depths[1]), joining
-        pieces = np.setdiff1d(symbols[: depths[1]], self.root)
-        ids = lexicon.find(LABELS, Strings.of(self.label(piece) for piece in pieces.tolist()))
-        loop, nowhere = np.full(len(pieces), joining), np.full(joining + 1, -1)
-        arcs = (
-            np.append(sources[targets], loop),
-            np.append(symbols[targets], pieces),
-            np.append(weights, joining_log10(lexicon)[ids]),
-            np.append(targets, loop),
-        )
-        states = (
-            np.append(labels, self.joined),
-            np.append(stops, np.log10(UNDERIVED)),
-            nowhere,
-            np.zeros(joining + 1),
-        )
-        self.grammar = Grammar(True, starts, states, arcs)
-
-        is_tag = np.isin(ids, tables[WORDS].first_symbols())
-        novelty = novelty_log10(lexicon, tables)[ids[is_tag]]
-        likeliest = np.argsort(-(novelty + joining_log10(lexicon)[ids[is_tag]]), stable=True)
-        chosen = likeliest[:_TAGS_OF_A_NEW_WORD]
-        self.new_word = pieces[is_tag][chosen].tolist(), novelty[chosen].tolist()
+        tags = np.flatnonzero(np.isin(ids, tables[WORDS].first_symbols()))
+        tags = tags[np.argsort(-(novelty + costs)[tags], stable=True)[:_TAGS_OF_A_NEW_WORD]]
+        self.new_word = pieces[tags].tolist(), novelty[tags].tolist()
 
     def label(self, code: int) -> str:
         """A word within a subtree has none."""

@@ -133,7 +133,8 @@ class Engine:
         for chain in self.kind.chains:
             table = Table.open(self.folder.mapped(manifest["tables"][chain.name]))
             alphabets = [self.lexicon.alphabets[slot.alphabet] for slot in chain.slots]
-            if table.shape.symbols != list(map(len, alphabets)) or not alphabets[-1].id_of(UNKNOWN):
+            has_unknown = all(alphabet.id_of(UNKNOWN) for alphabet in alphabets)
+            if table.shape.symbols != list(map(len, alphabets)) or not has_unknown:
                 raise damaged(table.path)
             self.tables[chain.name] = table
         if isinstance(self.kind, Gap):
@@ -195,7 +196,7 @@ class Engine:
         if self._sum and not takes_trees:
             try:
                 scores, parses = self._sum.score(words, trees.offsets)
-            except (ValueError, IndexError) as error:
+            except (ValueError, LookupError) as error:
                 raise damaged(self.folder) from error
             if unparsed := int((parses == 0).sum()):
                 log.warning(

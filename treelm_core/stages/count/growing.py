@@ -21,6 +21,7 @@ from treelm_core.stages.parsed import Batch, read_batch
 from treelm_core.stages.rounds import Round, Task, load, save
 
 _BITS_FOR_A_STRUCTURE = 32
+_EVERY_WORD = np.array([255], np.uint8)
 _STIR = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -49,9 +50,7 @@ def _places(hashes: NDArray[np.uint64], size: int) -> tuple[NDArray[np.int64], N
 
 def _extract(chain: Chain, job: CountJob, batch: Batch) -> Iterator[tuple[str, Tuples]]:
     lexicon, size = job.lexicon(), len(chain.slots)
-    [recurrent] = (
-        load(job.work / "recurrent", str(size - 1)) if size > SIZES[0] else [np.array([255])]
-    )
+    recurrent = _EVERY_WORD if size == SIZES[0] else load(job.work / "recurrent", str(size - 1))[0]
     for trees in read_batch(job.output.parsed, batch) if recurrent.any() else ():
         for rows in structures(trees, lexicon.words(trees.words), lexicon, size):
             byte, bit = _places(_hashes(rows[:, :-1]), len(recurrent))
