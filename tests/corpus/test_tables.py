@@ -22,6 +22,9 @@ SAME = {
     "lone.csv": 'text\n"It rained, and we left."\nShe said "no".\n',
     "wrapped.tsv": 'id\ttext\n1\t"It rained,\nand we left."\n2\t"She said\n""no""."\n',
     "bare.tsv": 'text\tid\nIt rained, and we left.\t1\nShe said "no".\t2\n',
+    "excel.txt": 'Item\tText\r\n1\t"It rained, and we left."\r\n2\t"She said ""no""."'.encode(
+        "utf-16"
+    ),
     "quoted.TSV": '"id"\t"text"\n1\t"It rained, and we left."\n2\t"She said ""no""."\n',
 }
 

@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 import treelm
+from tests.support import judges
 from tests.support.building import ROOT
 from tests.support.examples import run_examples
 from treelm._cli import commands
@@ -23,6 +24,8 @@ def clone(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples(page, clone):
+    if "import kenlm" in page.read_text():
+        judges.kenlm()
     assert run_examples(page) >= 3
 
 

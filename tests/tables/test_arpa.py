@@ -4,13 +4,12 @@ import gzip
 import math
 import re
 
-import kenlm
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import treelm
-from tests.support import corpora
+from tests.support import corpora, judges
 from tests.support.building import CRAMPED, build_text, counts
 from treelm_core.reader import importing
 from treelm_core.tables import arpa_out
@@ -45,9 +44,9 @@ QUERIES = ["the dog", "the dog can’t the", "dog can't", "cat", "", "the\u00a0d
 
 
 def in_kenlm(path):
-    config = kenlm.Config()
-    config.show_progress, config.arpa_complain = False, kenlm.ARPALoadComplain.NONE
-    return kenlm.Model(str(path), config)
+    config = judges.kenlm().Config()
+    config.show_progress, config.arpa_complain = False, judges.kenlm().ARPALoadComplain.NONE
+    return judges.kenlm().Model(str(path), config)
 
 
 def imported(folder, text, name="model.arpa", **options):

@@ -163,6 +163,12 @@ def test_accents_in_references_match_however_they_are_composed(tmp_path):
     assert read_references(str(tmp_path / "right"), ["one"], None) == ["café"]
 
 
+def test_words_in_another_case_than_the_models_are_warned_of(treebank_models):
+    shouted = ON_NODES.replace("the", "THE").replace("dog", "DOG")
+    assert "--lowercase" in cli("rerank", treebank_models / "ngram", stdin=shouted).stderr
+    assert not cli("rerank", treebank_models / "ngram", stdin=ON_NODES).stderr
+
+
 def test_a_folder_is_rescored_with_fitted_weights(treebank_models, tmp_path):
     (tmp_path / "lattices").mkdir()
     right = ["the dog saw the cat .", "the cat barked ."] * 6

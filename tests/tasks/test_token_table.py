@@ -17,6 +17,7 @@ def expected_rows(model):
     return [
         (
             sentence,
+            sentence + 1,
             position,
             word.word,
             word.log10,
@@ -39,7 +40,16 @@ def test_a_row_for_each_token(treebank_models, tmp_path, name):
     else:
         table = pandas.read_csv(path, keep_default_na=False)
         table["word"] = table["word"].str.removeprefix("'")
-    assert list(table) == ["sentence", "position", "word", "log10", "surprisal", "context", "oov"]
+    assert list(table) == [
+        "sentence",
+        "line",
+        "position",
+        "word",
+        "log10",
+        "surprisal",
+        "context",
+        "oov",
+    ]
     assert list(table.itertuples(index=False, name=None)) == list(
         map(pytest.approx, expected_rows(model))
     )

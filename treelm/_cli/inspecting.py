@@ -137,7 +137,10 @@ def fragments(model: str, as_json: bool, **wanted: Any) -> None:
     """
     found = search(open_engine(model), Search(**wanted))
     if not found:
-        click.echo("No fragment fits. Rarer ones than the threshold are not stored.", err=True)
+        click.echo(
+            "No fragment fits. Check the case and the lemmas; rare fragments may not be stored.",
+            err=True,
+        )
     elif as_json:
         print_json(found)
     else:

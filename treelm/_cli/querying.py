@@ -89,7 +89,10 @@ def score(
 
 def _print_scores(items: list[scoring.Item], as_json: bool, per_token: bool) -> None:
     if as_json:
-        print_json({k: v for k, v in item.items() if per_token or k != "words"} for item in items)
+        print_json(
+            {k: v for k, v in item.items() if per_token or k not in ("line", "words")}
+            for item in items
+        )
     elif per_token:
         print_rows(row for item in items for row in _token_rows(item))
     else:

@@ -6,6 +6,7 @@ from pathlib import PurePath
 from typing import Any
 
 from treelm_core.corpus.containers import PACKED_SUFFIXES
+from treelm_core.corpus.spreadsheet import column_name
 
 FORMATS = ("text", "lines", "tokens", "jsonl", "csv", "parquet", "conllu", "ptb")
 RECORDS = ("jsonl", "csv", "parquet")
@@ -26,7 +27,7 @@ _INNER_SENTENCE_END = re.compile(r"[a-z]{3}[.?!][\"'’”]? +[\"'‘“]?[A-Z]"
 _ATTACHED_PUNCTUATION = re.compile(r"[^\W\d_]{2}(?:[,;?!](?:\s|$)|\.[\"'’”]?$)")
 
 
-def marked_format(name: str, sample: str) -> str | None:
+def marked_format(name: str, sample: str, text_field: str = "text") -> str | None:
     """The format that a file's name or markup shows, or None for plain text."""
     path = PurePath(name.lower())
     suffix = path.with_suffix("").suffix if path.suffix in PACKED_SUFFIXES else path.suffix
@@ -38,7 +39,12 @@ def marked_format(name: str, sample: str) -> str | None:
         return "conllu"
     if _PENN_TREE.match(sample, start):
         return "ptb"
-    return None if json_object(sample.lstrip().partition("\n")[0]) is None else "jsonl"
+    first_line = sample.lstrip().partition("\n")[0]
+    if json_object(first_line) is not None:
+        return "jsonl"
+    # Excel gives a table with tabs the suffix .txt.
+    names = list(map(column_name, first_line.split("\t")))
+    return "csv" if len(names) > 1 and column_name(text_field) in names else None
 
 
 def plain_format(sample: str) -> str:

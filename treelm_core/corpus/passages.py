@@ -62,16 +62,18 @@ def detect(file: TextFile, reading: Reading, plain: str | None = None) -> tuple[
     blocks = strip_gutenberg(file.blocks()) if reading.strip_gutenberg else file.blocks()
     format = reading.format
     if not format:
-        format, blocks = _judged(file.name, blocks, plain)
+        format, blocks = _judged(file.name, blocks, plain, reading.text_field)
     return format, csv_rows(file.name, blocks, reading.fields) if format == "csv" else blocks
 
 
-def _judged(name: str, blocks: Iterator[str], plain: str | None) -> tuple[str, Iterator[str]]:
+def _judged(
+    name: str, blocks: Iterator[str], plain: str | None, field: str
+) -> tuple[str, Iterator[str]]:
     # A query must not wait for more input than its first line.
     sample, wanted = "", 1 if plain else SAMPLE_SIZE
     while len(sample) < wanted and (block := next(blocks, "")):
         sample += block
-    found = marked_format(name, sample) or plain or plain_format(sample)
+    found = marked_format(name, sample, field) or plain or plain_format(sample)
     return found, itertools.chain([sample], blocks)
 
 

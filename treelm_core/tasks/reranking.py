@@ -96,8 +96,13 @@ def lists_at(
 
 
 def rescore(engine: Engine, lists: Iterable[NBest], format: str) -> Iterator[Rescored]:
-    for nbest in lists:
+    for number, nbest in enumerate(lists):
         texts = [hypothesis.text for hypothesis in nbest.hypotheses]
+        words = () if number else " ".join(texts[:10]).split()
+        if 2 * sum(engine.knows(w.lower()) > engine.knows(w) for w in words) > len(words):
+            log.warning(
+                "the model knows most of these words only in lower case. Build it with --lowercase."
+            )
         yield Rescored(nbest, score_texts(engine, texts, format).log10)
 
 

@@ -43,7 +43,8 @@ def score_items(engine: Engine, batch: Sentences, per_token: bool = False) -> li
             item["parses"] = min(results.parses[start:stop].tolist(), default=1)
     if per_token:
         sentences = list(token_scores(engine, results))
-        for item, start, stop in zip(items, bounds, bounds[1:], strict=False):
+        for item, line, start, stop in zip(items, lines.tolist(), bounds, bounds[1:], strict=False):
+            item["line"] = line
             item["words"] = [word._asdict() for words in sentences[start:stop] for word in words]
     for reject in reversed(batch.rejects):
         failed = {**dict.fromkeys(FIELDS), "error": str(reject)}

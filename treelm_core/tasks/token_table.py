@@ -16,6 +16,7 @@ from treelm_core.tasks.scoring import Item
 
 COLUMNS = {
     "sentence": "int64",
+    "line": "int64",
     "position": "int64",
     "word": "string",
     "log10": "float64",
@@ -42,6 +43,7 @@ def token_table(path: Path) -> Iterator[Write]:
                 word
                 | {
                     "sentence": number,
+                    "line": item["line"],
                     "position": position,
                     "context": spelt_context(word["context"]),
                 }
