@@ -6,6 +6,7 @@ import random
 import shutil
 import signal
 import subprocess
+from functools import partial
 
 import psutil
 import pytest
@@ -70,7 +71,11 @@ def test_a_kill_at_a_random_moment(corpus, undisturbed, tmp_path, victim, seed):
     # The last model is there so that the build cannot end before the kill.
     kinds = ("treelet", "dep-labelled", "ngram", "dep")
     command = [*TREELM, "build", corpus, "-o", out, "--workers=2", *(f"--model={k}" for k in kinds)]
-    with psutil.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as driver:
+    # A shell's background job ignores Ctrl-C, and so would what it starts.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with psutil.Popen(
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=heed
+    ) as driver:
         try:
             wait_until(it_is_time)
             if victim == "ctrl-c":
