@@ -14,7 +14,8 @@ from libcpp.vector cimport vector
 from treelm_core.symbols.alphabet cimport Alphabet
 from treelm_core.symbols.strings cimport Span, hash_of
 from treelm_core.symbols.words cimport next_word
-from treelm_core.tables.lookup cimport LANES, MAX_DEPTH, Found, Lookup
+from treelm_core.tables.lookup cimport MAX_DEPTH, Found, Lookup
+from treelm_core.tables.search cimport LANES
 
 from unicodedata import normalize
 

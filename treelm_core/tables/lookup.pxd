@@ -6,14 +6,7 @@ from treelm_core.tables.layout cimport Level, Records
 from treelm_core.tables.records cimport KeyRange
 
 cdef enum:
-    LANES = 512  # events that are looked up side by side
     MAX_DEPTH = 63
-
-
-cdef struct Search:
-    const Records* records
-    const uint8_t* address
-    uint32_t start, stop, slot, key
 
 
 cdef struct Found:
