@@ -87,9 +87,11 @@ def _paths(given: PathName | Iterable[PathName]) -> list[str]:
     return [os.fspath(path) for path in several]
 
 
-def import_arpa(path: PathName, output: PathName, *, quantise: bool = False) -> Path:
+def import_arpa(
+    path: PathName, output: PathName, *, quantise: bool = False, encoding: str | None = None
+) -> Path:
     """Compile an ARPA file, plain or compressed, into the model folder `output`."""
     from treelm_core.reader import importing
 
-    importing.import_arpa(os.fspath(path), os.fspath(output), quantise)
+    importing.import_arpa(os.fspath(path), os.fspath(output), quantise, encoding)
     return Path(output)

@@ -27,11 +27,13 @@ class Trees(Sequence["Trees"]):
         raise TypeError("use Trees.read, Trees.from_conllu or Trees.from_ptb")
 
     @staticmethod
-    def read(path: str | os.PathLike[str], format: str | None = None) -> "Trees":
+    def read(
+        path: str | os.PathLike[str], format: str | None = None, *, encoding: str | None = None
+    ) -> "Trees":
         """The trees of a file in the format `conllu` or `ptb`, which is detected if not given."""
         if format and format not in TREEBANKS:
             raise unknown("format of trees", format, TREEBANKS)
-        return _read(query_passages(os.fspath(path), Reading(format), "tokens"))
+        return _read(query_passages(os.fspath(path), Reading(format, encoding), "tokens"))
 
     @staticmethod
     def from_conllu(text: str) -> "Trees":

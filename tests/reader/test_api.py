@@ -198,3 +198,8 @@ def test_wrong_calls(treebank_models, held_out):
         model.score(["a"] * 10_001)
     with pytest.raises(treelm.TreelmError, match="<string>:1: a bracket is never closed"):
         treelm.Trees.from_ptb("(S (NN a)")
+
+
+def test_trees_in_another_encoding(tmp_path):
+    (tmp_path / "trees").write_bytes("(S (NN кот) (VB спит))".encode("koi8-r"))
+    assert treelm.Trees.read(tmp_path / "trees", encoding="koi8-r").tokens() == [["кот", "спит"]]

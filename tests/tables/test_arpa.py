@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import treelm
 from tests.support import corpora, judges
-from tests.support.building import CRAMPED, build_text, counts
+from tests.support.building import CRAMPED, build_text, cli, counts
 from treelm_core.reader import importing
 from treelm_core.tables import arpa_out
 
@@ -176,6 +176,16 @@ def test_dialects(tmp_path, dialect):
     assert_same_words(
         imported(tmp_path, DIALECTS[dialect]), in_kenlm(tmp_path / "clean.arpa"), QUERIES
     )
+
+
+def test_a_file_in_another_encoding(tmp_path):
+    path, folder = tmp_path / "model.arpa", tmp_path / "model"
+    path.write_bytes(ARPA.replace("dog", "кот").encode("cp1251"))
+    assert "--encoding overrides" in cli("import", path, "-o", folder).stderr
+    cli("import", path, "-o", folder, "--encoding", "cp1251")
+    assert treelm.load(folder).score("the кот") == pytest.approx(-0.2 - 0.1 - 0.12)
+    with pytest.raises(treelm.TreelmError, match="unknown encoding 'klingon'"):
+        treelm.import_arpa(path, folder, encoding="klingon")
 
 
 def test_a_file_without_unk_scores_as_in_kenlm(tmp_path):

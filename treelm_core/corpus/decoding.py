@@ -82,7 +82,7 @@ class TextFile:
         self.name, self.stream = name, stream
         head = stream.peek(4096)
         self.is_parquet = head.startswith(b"PAR1\x15")
-        self._chosen = encoding
+        self._chosen = encoding and check_encoding(encoding)
         self._detected = detect_encoding(head)
         self._legacy = False
 

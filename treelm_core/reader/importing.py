@@ -102,10 +102,10 @@ class _Partitions:
         return result
 
 
-def import_arpa(path: str, output: str, quantise: bool = False) -> None:
+def import_arpa(path: str, output: str, quantise: bool, encoding: str | None) -> None:
     folder = Folder(output)
     refuse_foreign_folder(folder)
-    reader = ArpaReader(path, text_blocks(path))
+    reader = ArpaReader(path, text_blocks(path, encoding))
     sections = itertools.groupby(reader, key=lambda ngrams: ngrams.order)
     listed = list(next(sections)[1])
     words = Column.stack([ngrams.words for ngrams in listed]).tolist()
