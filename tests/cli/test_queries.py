@@ -7,7 +7,7 @@ import pytest
 
 import treelm
 from tests.support import corpora
-from tests.support.building import build_text, cli, cli_json
+from tests.support.building import build_text, cli, cli_json, on_terminal
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +38,15 @@ def test_score_answers_a_line_before_the_next_arrives(small):
         for tokens in (1, 3):
             print("a " * tokens, file=process.stdin, flush=True)
             assert json.loads(process.stdout.readline())["tokens"] == tokens
+
+
+def test_a_word_cannot_steer_a_terminal_and_reaches_a_pipe_as_it_is(small, tmp_path):
+    (tmp_path / "query").write_text("a \x1b[2Jb\n")
+    command = "score", small.path, tmp_path / "query", "--per-token"
+    shown = on_terminal(*command)
+    assert "\x1b" not in shown
+    assert "\n\\x1b[2Jb\t" in shown
+    assert "\n\x1b[2Jb\t" in cli(*command).stdout
 
 
 def test_a_closed_pipe_ends_quietly(small, tmp_path):

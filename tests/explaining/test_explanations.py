@@ -1,8 +1,4 @@
-import os
-import pty
 import re
-import subprocess
-import sys
 from xml.etree import ElementTree
 
 import pytest
@@ -11,7 +7,7 @@ from hypothesis import strategies as st
 
 import treelm
 from tests.support import corpora
-from tests.support.building import build_text, cli
+from tests.support.building import build_text, cli, on_terminal
 
 SVG = "{http://www.w3.org/2000/svg}"
 TREE = "(S (NP (DT the) (NN dog)) (VP (VBD barked)) (. .))"
@@ -108,19 +104,8 @@ def test_wrong_calls(treebank_models, arguments, message):
 
 
 def test_only_a_terminal_gets_colours(treebank_models):
-    command = [sys.executable, "-m", "treelm", "explain", treebank_models / "ngram", "the dog"]
-
-    def on_terminal(**settings):
-        ours, theirs = pty.openpty()
-        usual = {name: value for name, value in os.environ.items() if name != "NO_COLOR"}
-        subprocess.run(
-            command, stdout=theirs, env=usual | {"TERM": "xterm", **settings}, check=True
-        )
-        os.close(theirs)
-        with open(ours, "rb", buffering=0) as terminal:
-            return terminal.read(4096)
-
-    assert b"\x1b[32m" in on_terminal()
-    assert b"\x1b" not in on_terminal(NO_COLOR="1")
-    piped = subprocess.run(command, capture_output=True, check=True)
-    assert b"\x1b" not in piped.stdout + piped.stderr
+    command = "explain", treebank_models / "ngram", "the dog"
+    assert "\x1b[32m" in on_terminal(*command)
+    assert "\x1b" not in on_terminal(*command, NO_COLOR="1")
+    piped = cli(*command)
+    assert "\x1b" not in piped.stdout + piped.stderr

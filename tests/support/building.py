@@ -2,6 +2,7 @@
 
 import json
 import os
+import pty
 import subprocess
 import sys
 from contextlib import nullcontext
@@ -79,6 +80,17 @@ def cli(*arguments, stdin="", status=0, **options):
 
 def cli_json(*arguments, **options):
     return [json.loads(line) for line in cli(*arguments, "--json", **options).stdout.splitlines()]
+
+
+def on_terminal(*arguments, **settings):
+    """The first screen that a command prints there."""
+    ours, theirs = pty.openpty()
+    usual = {name: value for name, value in os.environ.items() if name != "NO_COLOR"}
+    command = [sys.executable, "-m", "treelm", *map(str, arguments)]
+    subprocess.run(command, stdout=theirs, env=usual | {"TERM": "xterm", **settings}, check=True)
+    os.close(theirs)
+    with open(ours, "rb", buffering=0) as terminal:
+        return terminal.read(4096).decode()
 
 
 def model_files(out):

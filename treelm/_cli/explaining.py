@@ -11,7 +11,7 @@ import click
 import numpy as np
 
 from treelm._cli import options
-from treelm._cli.terminal import print_rows
+from treelm._cli.terminal import print_lines
 from treelm._model import open_engine
 from treelm_core.corpus.decoding import encodable
 from treelm_core.corpus.formats import marked_format
@@ -77,7 +77,7 @@ def explain(
         for row in zip(*each, strict=True):
             rows.append(row)
             if not html:
-                print_rows([as_text(account, _painted) + "\n"] for account in row)
+                print_lines(as_text(account, _painted) + "\n" for account in row)
     if not rows:
         raise TreelmError("there is no sentence to explain. Give one, or a file with some.")
     if html:

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
+from treelm_core.explaining.characters import printable
 from treelm_core.stages.progress import Progress
 
 _CLEAR_LINE = "\r\x1b[K"
@@ -99,11 +100,13 @@ def cell(value: object) -> str:
 
 
 def print_json(items: Iterable[object]) -> None:
-    _print(map(json.dumps, items))
+    print_lines(map(json.dumps, items))
 
 
 def print_rows(rows: Iterable[Iterable[object]]) -> None:
-    _print("\t".join(map(cell, row)) for row in rows)
+    """A pipe gets words as they are, and a terminal gets their control characters spelt out."""
+    shown = (lambda value: printable(cell(value))) if sys.stdout.isatty() else cell
+    print_lines("\t".join(map(shown, row)) for row in rows)
 
 
 def print_heading(*names: str) -> None:
@@ -114,9 +117,9 @@ def print_heading(*names: str) -> None:
 
 def print_fields(fields: dict[str, object]) -> None:
     width = max(map(len, fields))
-    _print(f"{name:{width}}  {cell(value)}" for name, value in fields.items())
+    print_lines(f"{name:{width}}  {cell(value)}" for name, value in fields.items())
 
 
-def _print(lines: Iterable[str]) -> None:
+def print_lines(lines: Iterable[str]) -> None:
     sys.stdout.write("".join(line + "\n" for line in lines))
     sys.stdout.flush()

@@ -2,7 +2,6 @@
 
 import math
 import os
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from treelm_core.errors import TreelmError
+from treelm_core.explaining.characters import printable
 from treelm_core.reader.engine import Engine, Results
 from treelm_core.reader.surprisal import TokenScore, token_scores
 from treelm_core.trees.batch import TreeBatch
@@ -46,19 +46,6 @@ class Account:
     words: list[TokenScore]
     phrases: list[Node]
     arcs: list[Arc]
-
-
-def printable(text: str) -> str:
-    """A word may hold what would steer a terminal, turn a line round, or be illegal in XML."""
-    return "".join(
-        c if c.isprintable() or c in "\xa0\u200c\u200d" else ascii(c)[1:-1] for c in text
-    )
-
-
-def width_of(text: str) -> int:
-    """In the cells of a monospaced font."""
-    wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
-    return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
 
 
 def accounts(engine: Engine, trees: TreeBatch) -> Iterator[Account]:

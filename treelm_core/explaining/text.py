@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
-from treelm_core.explaining.account import FULL_SCALE, Account, Arc, Node, width_of
+from treelm_core.explaining.account import FULL_SCALE, Account, Arc, Node
+from treelm_core.explaining.characters import width_of
 from treelm_core.reader.surprisal import spelt_context
 
 Paint = Callable[[str, float], str]
