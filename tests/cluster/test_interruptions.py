@@ -13,22 +13,12 @@ import pytest
 
 import treelm
 from tests.support.building import all_counts, build, cli, leftovers, model_files
-from tests.support.servers import TREELM, has_ended, wait_until
+from tests.support.servers import TREELM, family, wait_until
 
 JOBS = [
     "parse",
     *(f"{s}-{m}" for s in ("count", "compile") for m in ("treelet", "dep-labelled", "ngram")),
 ]
-
-
-def family(driver):
-    """Whatever the driver has started, even once it is dead."""
-    found = []
-    for process in psutil.process_iter():
-        with contextlib.suppress(ProcessLookupError):
-            if os.getsid(process.pid) == driver.pid and not has_ended(process):
-                found.append(process)
-    return found
 
 
 def a_worker(driver):

@@ -15,7 +15,7 @@ import pytest
 
 import treelm
 from tests.support.building import all_counts, cli, counts, leftovers, model_files
-from tests.support.servers import TREELM, free_port, wait_until
+from tests.support.servers import TREELM, family, free_port, wait_until
 from treelm_core.corpus.sources import find_sources
 from treelm_pipelines.remote import lease
 from treelm_pipelines.remote.folder import folder_at, match_url
@@ -30,9 +30,12 @@ def test_a_killed_build_ends_with_the_files_of_a_local_one(bucket, corpus, undis
     bucket.upload(corpus, "in")
     (tmp_path / "here").mkdir()
     arguments = ["build", f"{bucket.url}/in", "-o", f"{bucket.url}/out", *bucket.flags]
-    with subprocess.Popen([*TREELM, *arguments], cwd=tmp_path / "here") as driver:
+    command = [*TREELM, *arguments]
+    with subprocess.Popen(command, cwd=tmp_path / "here", start_new_session=True) as driver:
         wait_until(lambda: bucket.keys("out/counts/treelet/labels"), 300)
         driver.kill()
+    # Workers go on writing and removing files for a moment after their driver dies.
+    wait_until(lambda: not family(driver), 30)
     work = bucket.download("out/.work", tmp_path / "work")
     assert not any(b"dummy-" in path.read_bytes() for path in work.rglob("*") if path.is_file())
 

@@ -27,8 +27,14 @@ def has_ended(process):
     return True
 
 
-def assert_all_end(processes):
-    wait_until(lambda: all(map(has_ended, processes)), 30)
+def family(driver):
+    """Whatever a driver with `start_new_session` has started, even once it is dead."""
+    found = []
+    for process in psutil.process_iter():
+        with contextlib.suppress(ProcessLookupError):
+            if os.getsid(process.pid) == driver.pid and not has_ended(process):
+                found.append(process)
+    return found
 
 
 def free_port():
