@@ -11,20 +11,20 @@ KERNELS := pyproject.toml setup.py $(wildcard treelm_core/*/*.pyx treelm_core/*/
 demo: $(VENV)/build.stamp
 	@OFFLINE=$(OFFLINE) $(BIN)/python examples/demo.py
 
-test: $(VENV)/dev.stamp
+test: $(VENV)/parser.stamp
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile \
 		--ignore tests/install --ignore tests/cluster --ignore tests/browser
 
 # The page of explain, in the chromium on PATH or the one that CHROMIUM names.
-test-browser: $(VENV)/dev.stamp
+test-browser: $(VENV)/parser.stamp
 	tests/cluster/isolated $(BIN)/python -m pytest -q tests/browser
 
 # S3, Dataflow's dry run, kills and a full disk, in a network namespace that has loopback only.
-test-cluster: $(VENV)/dev.stamp
+test-cluster: $(VENV)/parser.stamp
 	tests/cluster/isolated $(BIN)/python -m pytest -q tests/cluster --ignore $(PORTABLE)
 
 # The portable path that FlinkRunner takes, with workers that have only the installed package.
-test-flink: $(VENV)/dev.stamp
+test-flink: $(VENV)/parser.stamp
 	@echo "Beam's own job service stands in for Flink here: see docs/clusters.md."
 	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target $(VENV)/workers .
 	WORKERS_PACKAGE=$(abspath $(VENV)/workers) \
@@ -47,6 +47,10 @@ clean:
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "treelm needs Python 3.11 or later: set PYTHON=")'
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/parser.stamp: tests/support/install_parser.py $(VENV)/dev.stamp
+	$(BIN)/python $<
+	@touch $@
 
 $(VENV)/%.stamp: $(KERNELS) $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
