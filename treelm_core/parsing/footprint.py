@@ -12,7 +12,6 @@ _MB = 1 << 20
 # Resident sizes, rounded up from measurements with en_core_web_sm and en_core_web_md.
 _LIBRARIES = 170 * _MB
 _LARGEST_SHARD = 70 * _MB
-_CACHE_ENTRY = 230
 _SPACY_BATCHES_AND_NEW_STRINGS = 230 * _MB
 
 # Resident bytes for each byte of a file. The last two are hash tables once they are loaded.
@@ -36,8 +35,7 @@ def resident_bytes(name: str) -> int:
         + _PER_STRING_BYTE * _size(vocabulary / "lookups.bin")
     )
     strings = _PER_STRING_BYTE * _size(vocabulary / "strings.json")
-    entries = caches.CHUNKS + caches.LEMMAS + caches.RULER_VALUES + caches.SHAPES
-    on_engine = caches.WORD_TYPE_BYTES + _CACHE_ENTRY * entries
+    on_engine = caches.ALL_BYTES
     if files.needs_stored_strings:
         on_engine += strings
     on_spacy = strings + _SPACY_BATCHES_AND_NEW_STRINGS

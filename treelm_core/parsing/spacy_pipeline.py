@@ -127,7 +127,7 @@ class SpacyPipeline:
 
     def _lemmas_by_tag(self, trees: TreeBatch) -> Column:
         """Runs the rules once for each word and tag."""
-        if len(self._lemmas) > caches.LEMMAS:
+        if len(self._lemmas) > caches.SPACY_LEMMAS:
             self._lemmas.clear()
         tagged = Column.zipped([trees.words, trees.dependencies.tags], "\n")
         new = [key for key in tagged.values.tolist() if key not in self._lemmas]

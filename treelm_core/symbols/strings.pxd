@@ -13,6 +13,10 @@ cdef inline Span span_of(const string& text) noexcept nogil:
     return Span(<const uint8_t*>text.data(), text.size())
 
 
+cdef inline str decoded(Span text):
+    return (<const char*>text.start)[: text.size].decode("utf-8", "replace")
+
+
 cdef inline uint64_t stir(uint64_t state, uint64_t piece) noexcept nogil:
     state = (state ^ piece) * 0x9E3779B97F4A7C15ULL
     state = (state ^ (state >> 32)) * 0xD6E8FEB86659FD93ULL
@@ -54,6 +58,8 @@ cdef class Interner:
     cdef vector[uint64_t] slots
     cdef vector[int32_t] codes
 
+    cdef uint64_t slot_of(self, Span word, uint64_t mark) noexcept nogil
+    cdef int32_t find(self, Span word) noexcept nogil
     cdef int32_t code(self, Span word) except -1 nogil
     cdef int add(self, Span word) except -1 nogil
     cdef int grow(self) except -1 nogil

@@ -32,9 +32,14 @@ cdef class Strings:
 
     @staticmethod
     def of(strings):
-        encoded = [s if isinstance(s, bytes) else s.encode("utf-8", "replace") for s in strings]
-        offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
-        return Strings(offsets, np.frombuffer(b"".join(encoded), np.uint8))
+        cdef string text
+        cdef vector[int64_t] bounds = [0]
+        cdef bytes encoded
+        for each in strings:
+            encoded = bytes(each) if isinstance(each, bytes) else each.encode("utf-8", "replace")
+            text.append(<const char*>encoded, len(encoded))
+            bounds.push_back(text.size())
+        return strings_from(text, bounds)
 
     @staticmethod
     def concatenate(parts):
@@ -57,14 +62,13 @@ cdef class Strings:
     def __getitem__(self, int64_t index):
         if not 0 <= index < self.count:
             raise IndexError(index)
-        cdef Span word = self.at(index)
-        return (<const char*>word.start)[: word.size].decode("utf-8", "replace")
+        return decoded(self.at(index))
 
     def __reduce__(self):
         return Strings, (self.offsets, self.data)
 
     def tolist(self):
-        return [self[index] for index in range(self.count)]
+        return [decoded(self.at(index)) for index in range(self.count)]
 
     def take(self, indices):
         cdef const int64_t[::1] chosen = np.ascontiguousarray(indices, np.int64)
@@ -100,10 +104,10 @@ cdef class Interner:
         self.bounds.push_back(0)
         self.slots.resize(64)
 
-    cdef int32_t code(self, Span word) except -1 nogil:
+    cdef inline uint64_t slot_of(self, Span word, uint64_t mark) noexcept nogil:
+        """Where the word is, or else the empty slot that it would take."""
         # A slot holds the upper half of the hash, then the code plus one.
-        cdef uint64_t mark = hash_of(word) >> 32, mask = self.slots.size() - 1
-        cdef uint64_t at = mark & mask
+        cdef uint64_t mask = self.slots.size() - 1, at = mark & mask
         cdef int32_t code
         while self.slots[at]:
             code = <uint32_t>self.slots[at] - 1
@@ -112,13 +116,23 @@ cdef class Interner:
                 and self.bounds[code + 1] - self.bounds[code] == word.size
                 and memcmp(self.text.data() + self.bounds[code], word.start, word.size) == 0
             ):
-                return code
+                break
             at = (at + 1) & mask
-        code = self.bounds.size() - 1
+        return at
+
+    cdef int32_t find(self, Span word) noexcept nogil:
+        """The word's code, or -1 if it has none."""
+        return <int32_t>self.slots[self.slot_of(word, hash_of(word) >> 32)] - 1
+
+    cdef int32_t code(self, Span word) except -1 nogil:
+        cdef uint64_t mark = hash_of(word) >> 32, at = self.slot_of(word, mark)
+        if self.slots[at]:
+            return <uint32_t>self.slots[at] - 1
+        cdef int32_t code = self.bounds.size() - 1
         self.slots[at] = mark << 32 | <uint64_t>(code + 1)
         self.text.append(<const char*>word.start, word.size)
         self.bounds.push_back(self.text.size())
-        if 2 * <uint64_t>code > mask:
+        if 2 * <uint64_t>code >= self.slots.size():
             self.grow()
         return code
 

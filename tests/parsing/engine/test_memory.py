@@ -10,21 +10,46 @@ from hypothesis import strategies as st
 
 from tests.parsing.engine.pipelines import installed
 from treelm_core.errors import TreelmError
-from treelm_core.parsing.engine.caches import LONGEST_KEY, Cache
 from treelm_core.parsing.engine.pipeline import EnginePipeline
+from treelm_core.parsing.engine.string_cache import StringCache
 from treelm_core.parsing.engine.type_cache import TypeCache
 from treelm_core.parsing.footprint import resident_bytes
 from treelm_core.parsing.loading import load_for_engine
+from treelm_core.symbols.strings import Strings
 
 
 def test_a_cache_keeps_what_is_in_use_and_forgets_the_rest():
     computed = []
-    cache = Cache(lambda key: computed.append(key) or key.upper(), size=10)
-    long = "x" * (LONGEST_KEY + 1)
+    cache = StringCache(lambda key: computed.append(key) or (key.upper(),), size=1000)
+    long = "x" * 100
     for n in range(50):
-        assert [cache[key] for key in ("the", f"w{n}", long)] == ["THE", f"W{n}", long.upper()]
+        for key in ("the", f"w{n}", long):
+            assert cache[key] == (key.upper(),)
     cache["w0"]
     assert [computed.count(key) for key in ("the", "w0", long)] == [1, 2, 50]
+
+
+@given(st.lists(st.lists(st.text("a-ÿ\0\n東", max_size=6), max_size=9)), st.integers(0, 3000))
+def test_a_cache_of_any_size_gives_its_functions_answers(batches, size):
+    def parts(key):
+        """It asks the cache in turn, as the tokeniser does."""
+        first, hyphen, rest = key.partition("-")
+        return (first, *cache[rest]) if hyphen else tuple(first)
+
+    cache = StringCache(parts, size)
+    for keys in batches:
+        expected = [[*key.split("-")[:-1], *key.split("-")[-1]] for key in keys]
+        offsets, strings = cache.answers(Strings.of(keys))
+        assert np.diff(offsets).tolist() == list(map(len, expected))
+        assert strings.tolist() == [string for answer in expected for string in answer]
+
+
+def test_an_answer_that_fails_halfway_is_not_kept():
+    answers = iter([("a", None), ("a", "b")])
+    cache = StringCache(lambda key: next(answers), size=1000)
+    with pytest.raises(AttributeError):
+        cache["key"]
+    assert cache["key"] == cache["key"] == ("a", "b")
 
 
 def numbers_cache(capacity, described):

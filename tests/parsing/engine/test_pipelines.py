@@ -171,8 +171,8 @@ def test_a_text_gets_the_same_bits_and_parse_in_any_batch(monkeypatch):
 
 def test_threads_that_share_overflowing_caches_get_the_same_parses(english, monkeypatch):
     monkeypatch.setattr(caches, "WORD_TYPE_BYTES", 300_000)
-    for size in ("CHUNKS", "LEMMAS", "RULER_VALUES"):
-        monkeypatch.setattr(caches, size, 16)
+    for size in ("CHUNK_BYTES", "LEMMA_BYTES", "RULER_BYTES"):
+        monkeypatch.setattr(caches, size, 2000)
     cramped = Parser(installed("en_core_web_sm"))
     assert cramped.uses_engine, cramped.path_note
     jobs = [ENGLISH, *([text] for text in ENGLISH)] * 6

@@ -1,45 +1,18 @@
-"""The bounds of the parser's caches, and a dictionary that keeps to one."""
-
-from collections.abc import Callable
-from typing import TypeVar
-
-V = TypeVar("V")
+"""The bounds of the parser's caches."""
 
 WORD_TYPE_BYTES = 128 << 20
 """For the descriptions of word types, which a pipeline's encoders share equally."""
-CHUNKS = 1 << 18
-"""Strings between spaces, with their tokens."""
-LEMMAS = 1 << 17
-"""Tagged words, with their lemmas."""
-RULER_VALUES = 1 << 15
-"""Words, tags or relations, with the patterns of the attribute ruler that they fit."""
-SHAPES = 1 << 12
-"""Sequences of kinds of character, with their word shapes."""
-LONGEST_KEY = 48
-"""Longer strings are not kept, so that a bound on entries is also one on memory."""
+CHUNK_BYTES = 48 << 20
+"""For strings between spaces, with their tokens."""
+LEMMA_BYTES = 32 << 20
+"""For tagged words, with their lemmas."""
+RULER_BYTES = 24 << 20
+"""For words, with the patterns of the attribute ruler that they fit."""
+SHAPE_BYTES = 1 << 20
+"""For sequences of kinds of character, with their word shapes."""
+ALL_BYTES = WORD_TYPE_BYTES + CHUNK_BYTES + LEMMA_BYTES + RULER_BYTES + SHAPE_BYTES
 
-
-class Cache(dict[str, V]):
-    """`cache[key]` is `compute(key)`, which is remembered for at most `size` recent keys.
-
-    The entries form two generations. When the younger is full the older is dropped, and a key that
-    is used again moves up to the younger. Threads may share a cache: at worst two of them compute
-    the same value.
-    """
-
-    def __init__(self, compute: Callable[[str], V], size: int, longest: int = LONGEST_KEY) -> None:
-        self._compute = compute
-        self._generation_size = size // 2
-        self._longest = longest
-        self._older: dict[str, V] = {}
-
-    def __missing__(self, key: str) -> V:
-        value = self._older.get(key)
-        if value is None:
-            value = self._compute(key)
-        if len(key) <= self._longest:
-            if len(self) >= self._generation_size:
-                self._older = self.copy()
-                self.clear()
-            self[key] = value
-        return value
+SPACY_LEMMAS = 1 << 17
+"""So many tagged words are kept with their lemmas when spaCy itself parses."""
+LONGEST_WORD = 48
+"""In characters. A longer word type is not kept, and a longer chunk is not split by recursion."""

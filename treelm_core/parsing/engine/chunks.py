@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from treelm_core.parsing.engine import caches
+from treelm_core.parsing.engine.string_cache import StringCache
 
 Keys = tuple[str, ...]
 """Tokens, each as `token_key` spells it."""
@@ -12,14 +13,13 @@ Keys = tuple[str, ...]
 class ChunkSplitter:
     """Splits chunks by the patterns of a spaCy `Tokenizer` and by `special_cases`.
 
-    `split(chunk)` gives the tokens. They depend on the chunk alone, so they are cached.
+    The tokens depend on the chunk alone, so the `cache` gives them.
     """
 
     def __init__(self, tokenizer: Any, special_cases: Mapping[str, Keys]) -> None:
         self._tokenizer = tokenizer
         self._special_cases = special_cases
-        self._cache = caches.Cache(self._split, caches.CHUNKS)
-        self.split = self._cache.__getitem__
+        self.cache = StringCache(self._split, caches.CHUNK_BYTES)
 
     def _split(self, chunk: str) -> Keys:
         prefixes: list[str] = []
@@ -41,8 +41,8 @@ class ChunkSplitter:
                 suffixes.append(chunk[stop:])
             chunk = chunk[start:stop]
             # What is left is a chunk like any other, and is usually a word that was seen before.
-            if len(chunk) <= caches.LONGEST_KEY:
-                middle = self.split(chunk) if chunk else ()
+            if len(chunk) <= caches.LONGEST_WORD:
+                middle = self.cache[chunk] if chunk else ()
                 break
         return (*prefixes, *middle, *reversed(suffixes))
 

@@ -13,12 +13,12 @@ from spacy.tokens import MorphAnalysis
 from treelm_core.arrays import Codes, Mask
 from treelm_core.parsing.engine import caches
 from treelm_core.parsing.engine.ruler import Ruler
+from treelm_core.parsing.engine.string_cache import StringCache
 from treelm_core.parsing.engine.unsupported import UnsupportedError
 from treelm_core.symbols.column import Column
 from treelm_core.symbols.strings import Strings
 
 _MISSING = "_"
-_LONGEST_MORPHOLOGY = 128
 
 
 @dataclass(slots=True)
@@ -69,14 +69,13 @@ class RuleLemmatiser:
                 index[pos] = frozenset(forms)
         # The pipeline can assign only so many morphologies.
         self._morphology = cache(partial(MorphAnalysis, component.vocab))
-        self._by_tag = caches.Cache(self._lemma_by_tag, caches.LEMMAS)
-        self._by_morphology = caches.Cache(
-            self._lemma_by_morphology, caches.LEMMAS, caches.LONGEST_KEY + _LONGEST_MORPHOLOGY
-        )
+        # A pipeline uses only one of the two.
+        self._by_tag = StringCache(self._lemma_by_tag, caches.LEMMA_BYTES)
+        self._by_morphology = StringCache(self._lemma_by_morphology, caches.LEMMA_BYTES)
 
     def by_tag(self, words: Column, tags: Column) -> Column:
         """The lemma that the ruler and the lemmatiser give each word and tag, taken alone."""
-        return Column.zipped([words, tags], "\n").renamed(self._by_tag.__getitem__)
+        return self._by_tag.renamed(Column.zipped([words, tags], "\n"))
 
     def in_context(self, words: Column, ruled: dict[str, Column], opens_sentence: Mask) -> Column:
         """The pipeline's own lemmas, given the columns that the attribute ruler has left."""
@@ -84,19 +83,19 @@ class RuleLemmatiser:
         inputs = Column.zipped(
             [words, ruled["pos"], ruled["morph"], ruled["lemma"], is_first], "\n"
         )
-        return inputs.renamed(self._by_morphology.__getitem__)
+        return self._by_morphology.renamed(inputs)
 
-    def _lemma_by_tag(self, key: str) -> str:
+    def _lemma_by_tag(self, key: str) -> tuple[str]:
         word, tag = key.split("\n")
         # Some taggers predict the universal tags themselves.
         pos = tag if tag in UNIVERSAL_TAGS else ""
         ruled = self._ruler.for_lone_token(word, tag, pos)
         pos = ruled.get("pos", pos)
-        return self._lemma(word, pos, ruled.get("morph", ""), ruled.get("lemma", ""), False)
+        return (self._lemma(word, pos, ruled.get("morph", ""), ruled.get("lemma", ""), False),)
 
-    def _lemma_by_morphology(self, key: str) -> str:
+    def _lemma_by_morphology(self, key: str) -> tuple[str]:
         word, pos, morph, lemma, is_first = key.split("\n")
-        return self._lemma(word, pos, morph, lemma, bool(is_first))
+        return (self._lemma(word, pos, morph, lemma, bool(is_first)),)
 
     def _lemma(self, word: str, pos: str, morph: str, ruled_lemma: str, is_first: bool) -> str:
         if ruled_lemma and not self._component.overwrite:

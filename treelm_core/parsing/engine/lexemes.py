@@ -8,6 +8,7 @@ from spacy import attrs
 from spacy.lang.lex_attrs import word_shape
 
 from treelm_core.parsing.engine import caches
+from treelm_core.parsing.engine.string_cache import StringCache
 from treelm_core.parsing.engine.tokens import spelling_of
 from treelm_core.parsing.engine.unsupported import UnsupportedError
 
@@ -18,7 +19,7 @@ _ALIKE = bytes.maketrans(
     (string.ascii_lowercase + string.ascii_uppercase + string.digits).encode(),
     b"a" * 26 + b"A" * 26 + b"0" * 10,
 )
-_SHAPES: caches.Cache[str] = caches.Cache(word_shape, caches.SHAPES)
+_SHAPES = StringCache(lambda word: (word_shape(word),), caches.SHAPE_BYTES)
 
 
 def attribute_number(name: str | int) -> int | None:
@@ -50,6 +51,6 @@ def lexical_attribute(vocab: Any, name: str | int) -> Attribute:
 
 def _shape(word: str) -> str:
     """spaCy's word shape, which is slow to compute and the same for all words of like letters."""
-    if not word.isascii():
-        return _SHAPES[word]
-    return _SHAPES[word.encode().translate(_ALIKE).decode()]
+    if word.isascii():
+        word = word.encode().translate(_ALIKE).decode()
+    return _SHAPES[word][0]

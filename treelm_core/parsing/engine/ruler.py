@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from spacy import attrs
 
-from treelm_core.arrays import Mask, Offsets, offsets_of, owners
+from treelm_core.arrays import Codes, Mask, Offsets, offsets_of, owners
 from treelm_core.parsing.engine import caches
 from treelm_core.parsing.engine.lexemes import Attribute, attribute_number, lexical_attribute
+from treelm_core.parsing.engine.string_cache import StringCache
 from treelm_core.parsing.engine.unsupported import UnsupportedError
 from treelm_core.symbols.column import Column
 from treelm_core.symbols.strings import Strings
@@ -90,14 +91,17 @@ class Ruler:
             for entry, assigned in zip(component.patterns, component.attrs, strict=True):
                 for sequence in entry["patterns"]:
                     self._add_rule(sequence, entry["index"], assigned)
-        self._failed = {column: self._cache_for(column) for column in self._conditions}
-        # The patterns allow only so many different sets.
+        self._failed_by_word = StringCache(self._failed_in_hex, caches.RULER_BYTES)
+        # There are only so many labels, and the patterns allow only so many different sets.
+        self._failed_by_label = cache(self._failed)
         self._lone_values = cache(self._values_for_lone_token)
 
     def for_lone_token(self, word: str, tag: str, pos: str) -> Mapping[str, str]:
         """What the rules assign to a token that has no neighbours and no relation."""
-        failed = self._failed[WORD][word] | self._failed["tag"][tag] | self._failed["pos"][pos]
-        return self._lone_values(failed | self._failed["relation"][""])
+        failed = int(self._failed_by_word[word][0], 16)
+        for column, label in (("tag", tag), ("pos", pos), ("relation", "")):
+            failed |= self._failed_by_label(column, label)
+        return self._lone_values(failed)
 
     def __call__(self, columns: Mapping[str, Column], offsets: Offsets) -> dict[str, Column]:
         """The `columns` of some texts, after the rules."""
@@ -137,17 +141,23 @@ class Ruler:
         """Sorts tokens into kinds. Gives each token's kind, and which patterns each kind fits."""
         kinds = np.zeros(len(columns[WORD]), np.int64)
         fits = np.ones((1, self._pattern_count), bool)
-        for name, failed in self._failed.items():
-            numbers: dict[Bits, int] = {}
-            column = columns[name]
-            sets = [numbers.setdefault(failed[v], len(numbers)) for v in column.values.tolist()]
-            pairs = kinds * len(numbers) + np.array(sets, np.int64)[column.codes]
+        for name in self._conditions:
+            codes, sets = self._failed_by_row(name, columns[name])
+            pairs = kinds * len(sets) + codes
             occurs = np.bincount(pairs) > 0
             distinct = np.flatnonzero(occurs)
             kinds = offsets_of(occurs).take(pairs)
-            earlier, own = np.divmod(distinct, max(len(numbers), 1))
-            fits = fits[earlier] & ~self._as_table(list(numbers))[own]
+            earlier, own = np.divmod(distinct, max(len(sets), 1))
+            fits = fits[earlier] & ~self._as_table(sets)[own]
         return kinds, fits
+
+    def _failed_by_row(self, name: str, column: Column) -> tuple[Codes, list[Bits]]:
+        """The distinct sets of patterns that a column's rows fail, after each row's number."""
+        if name == WORD:
+            sets = self._failed_by_word.renamed(column)
+        else:
+            sets = column.renamed(lambda label: hex(self._failed_by_label(name, label)))
+        return sets.codes, [int(bits, 16) for bits in sets.values.tolist()]
 
     def _as_table(self, sets: list[Bits]) -> Mask:
         size = self._pattern_count // 8 + 1
@@ -162,14 +172,14 @@ class Ruler:
                 values |= rule.values
         return values
 
-    def _cache_for(self, column: str) -> caches.Cache[Bits]:
-        def failed(value: str) -> Bits:
-            bits = 0
-            for conditions in self._conditions[column].values():
-                bits |= conditions.failed(value)
-            return bits
+    def _failed(self, column: str, value: str) -> Bits:
+        bits = 0
+        for conditions in self._conditions[column].values():
+            bits |= conditions.failed(value)
+        return bits
 
-        return caches.Cache(failed, caches.RULER_VALUES)
+    def _failed_in_hex(self, word: str) -> tuple[str]:
+        return (hex(self._failed(WORD, word)),)
 
     def _add_rule(self, sequence: list[Any], index: int, assigned: dict[int, int]) -> None:
         if not assigned.keys() <= _ASSIGNED.keys() | _IGNORED:

@@ -40,9 +40,9 @@ class SpecialCaseMatcher:
 
     def __init__(self, tokenizer: Any, cases: dict[str, Keys]) -> None:
         self._cases = cases
-        split = ChunkSplitter(tokenizer, {}).split
+        tokens_of = ChunkSplitter(tokenizer, {}).cache
         self._patterns = {
-            tuple(token for chunk in text.split() for token in split(chunk))
+            tuple(token for chunk in text.split() for token in tokens_of[chunk])
             for text in cases
             if _is_matched_again(tokenizer, text)
         }

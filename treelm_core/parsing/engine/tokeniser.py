@@ -1,18 +1,16 @@
 """spaCy's rule-based tokeniser over whole batches, behind a cache that changes no token."""
 
 from collections.abc import Iterable
-from itertools import chain
 from typing import Any
 
 import numpy as np
 from spacy.tokenizer import Tokenizer
 
-from treelm_core.arrays import members, offsets_of
+from treelm_core.arrays import members
 from treelm_core.parsing.engine.chunks import ChunkSplitter
 from treelm_core.parsing.engine.special_cases import SpecialCaseMatcher, special_cases_of
 from treelm_core.parsing.engine.tokens import Tokens
 from treelm_core.parsing.engine.unsupported import UnsupportedError
-from treelm_core.symbols.column import Column
 from treelm_core.symbols.strings import Strings
 from treelm_core.symbols.words import split
 
@@ -29,14 +27,12 @@ class Tokeniser:
 
     def __call__(self, texts: Iterable[str]) -> Tokens:
         first_chunks, chunks, distinct_chunks = split(Strings.of(texts))
-        splits = list(map(self._splitter.split, distinct_chunks.tolist()))
-        sizes = np.fromiter(map(len, splits), np.int64, len(splits))
-        rows, first_tokens = members(offsets_of(sizes), chunks)
-        keys = Column.of(chain.from_iterable(splits))
+        chunk_offsets, keys = self._splitter.cache.answers(distinct_chunks)
+        rows, first_tokens = members(chunk_offsets, chunks)
 
         offsets = first_tokens[first_chunks]
         follows_space = np.zeros(offsets[-1] + 1, bool)
         follows_space[first_tokens] = True
         follows_space[offsets] = False
-        tokens = Tokens(offsets, Column(keys.codes[rows], keys.values), follows_space[1:])
+        tokens = Tokens(offsets, keys.at(rows), follows_space[1:])
         return self._matcher(tokens)

@@ -8,7 +8,7 @@ from itertools import repeat
 import numpy as np
 
 from treelm_core.arrays import Codes
-from treelm_core.parsing.engine.caches import LONGEST_KEY
+from treelm_core.parsing.engine.caches import LONGEST_WORD
 from treelm_core.parsing.engine.kernels import aligned_floats
 from treelm_core.parsing.engine.layers import Float32s
 
@@ -79,7 +79,7 @@ class TypeCache:
                 self._types[row] = None
         self._fill(self._table, rows, types)
         for row, word_type in zip(rows.tolist(), types, strict=True):
-            if len(word_type) <= LONGEST_KEY:
+            if len(word_type) <= LONGEST_WORD:
                 self._types[row] = word_type
                 self._rows[word_type] = row
 
