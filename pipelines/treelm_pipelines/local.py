@@ -10,8 +10,10 @@ from treelm_pipelines.graph import stage_pipeline
 from treelm_pipelines.quiet import quiet_beam
 from treelm_pipelines.workers import open_pool, raise_failure
 
-_THREADS_PER_WORKER = 4
-"""Beam deals tasks out once. With spare threads, whichever process is free takes the next."""
+_THREADS_PER_WORKER = 2
+"""Beam deals tasks out once. With spare threads, whichever process is free takes the next.
+
+Each thread also sets up every round for itself, which takes some 30 ms."""
 
 
 @contextmanager

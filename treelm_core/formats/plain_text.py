@@ -64,8 +64,9 @@ class Evidence:
             return Evidence()
 
         def having(pattern: re.Pattern[str]) -> int:
-            return sum(bool(pattern.search(line)) for line in lines)
+            return sum(map(bool, map(pattern.search, lines)))
 
+        is_ascii = all(map(str.isascii, lines))
         ended = having(_ENDS_SENTENCE)
         pairs = [
             (a, b) for a, b in pairwise(every_line) if a and b and not _ENDS_SENTENCE.search(a)
@@ -81,8 +82,8 @@ class Evidence:
             wrapped=sum(len(a) + len(b.split()[0]) >= 0.85 * width for a, b in pairs),
             continued=sum(a.endswith(",") or (b[0].islower() and ended > 0) for a, b in pairs),
             tabbed=sum("\t" in line for line in lines),
-            unspaced=having(_WITHOUT_SPACES),
-            other_punctuation=having(_ATTACHED_IN_OTHER_SCRIPTS),
+            unspaced=0 if is_ascii else having(_WITHOUT_SPACES),
+            other_punctuation=0 if is_ascii else having(_ATTACHED_IN_OTHER_SCRIPTS),
         )
 
     def __add__(self, other: "Evidence") -> "Evidence":

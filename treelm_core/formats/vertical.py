@@ -70,8 +70,10 @@ def is_vertical(sample: str) -> bool:
     if len(rows) < 2:
         return False
     [(width, alike)] = Counter(map(len, rows)).most_common(1)
+    if alike < 0.9 * len(rows):
+        return False
     phrases = sum(any(_TWO_WORDS.search(cell) for cell in row) for row in rows)
-    if alike < 0.9 * len(rows) or phrases > 0.1 * len(rows):
+    if phrases > 0.1 * len(rows):
         return False
     if width > 3 and [row[0] for row in rows[:2]] == ["1", "2"] and _has_heads(rows):
         return True

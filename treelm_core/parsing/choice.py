@@ -41,7 +41,7 @@ class ParserChoice:
 def wanted_parser(given: str | None) -> str | None:
     """The pipeline that the user asks for, by a name that holds in any working folder."""
     wanted = given or os.environ.get("TREELM_PARSER")
-    is_folder = wanted and wanted not in _installed() and os.path.isdir(wanted)
+    is_folder = wanted and os.path.isdir(wanted) and wanted not in _installed()
     return os.path.abspath(wanted) if wanted and is_folder else wanted
 
 
@@ -55,18 +55,19 @@ def choose_parser(
 ) -> ParserChoice:
     """The pipeline that is asked for, else the one a model `recorded`, else one of its language."""
     require_extra("parse", "Parsing or tokenising raw text")
+    installed = _installed()
     if wanted := wanted_parser(wanted):
-        if choice := _describe(wanted):
+        if choice := _describe(wanted, installed):
             return choice
         raise TreelmError(
             f"the parser {wanted!r} is neither an installed spaCy pipeline with a parser nor a "
             f"folder that holds one. Check the name, or run: python -m spacy download {wanted}"
         )
-    if recorded and (choice := _describe(recorded["name"])):
+    if recorded and (choice := _describe(recorded["name"], installed)):
         return choice
     language = recorded["identity"].partition("_")[0] if recorded else "en"
-    for name in (DEFAULT, *_installed()):
-        if (choice := _describe(name)) and choice.language == language:
+    for name in (DEFAULT, *installed):
+        if (choice := _describe(name, installed)) and choice.language == language:
             note = f"{DEFAULT} is not installed, so the parser is {name}."
             return choice if name == DEFAULT else replace(choice, note=note)
     if recorded and language != "en":
@@ -86,8 +87,8 @@ def _installed() -> list[str]:
     return sorted(importlib.metadata.entry_points(group="spacy_models").names)
 
 
-def _describe(name: str) -> ParserChoice | None:
-    if name not in _installed():
+def _describe(name: str, installed: list[str]) -> ParserChoice | None:
+    if name not in installed:
         name = str(Path(name).resolve())
     try:
         meta = json.loads((home_of(name) / "meta.json").read_bytes())

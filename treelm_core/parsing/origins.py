@@ -1,7 +1,7 @@
 """The line on which each sentence of a passage starts, and the id of its document."""
 
+import re
 import unicodedata
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from treelm_core.symbols.words import straighten
 
 MAX_ID = 1000
 """In characters. A longer id is cut short."""
+_WIDE_SPACE = re.compile(r"[^\S\0-\x7f]")
+_IS_IN_TOKEN = np.array([not (byte < 128 and chr(byte).isspace()) for byte in range(256)])
 
 
 def lines_before(passage: Passage, sentences: Sentences) -> Offsets:
@@ -42,10 +44,14 @@ def _sizes_of_lines(text: str) -> Offsets:
     """How many bytes of each line end up in tokens."""
     if not text.isascii():
         text = straighten(unicodedata.normalize("NFC", markers.INVISIBLE.sub("", text)))
-    lines: Iterable[str] = text.split("\n")
     if "s>" in text:
-        lines = map(markers.without_markers, lines)
-    return np.array([len("".join(line.split()).encode()) for line in lines], np.int64)
+        text = "\n".join(map(markers.without_markers, text.split("\n")))
+    if not text.isascii():
+        text = _WIDE_SPACE.sub(" ", text)
+    data = np.frombuffer(f"{text}\n".encode(), np.uint8)
+    starts = np.append(0, np.flatnonzero(data == ord("\n"))[:-1] + 1)
+    sizes: Offsets = np.add.reduceat(_IS_IN_TOKEN.take(data), starts, dtype=np.int64)
+    return sizes
 
 
 def documents_at(passage: Passage, lines: Offsets) -> Column:

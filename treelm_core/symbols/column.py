@@ -77,9 +77,8 @@ class Column:
 
     def each(self, describe: Callable[[str], object], dtype: DTypeLike) -> NDArray[Any]:
         """What `describe` says of each row."""
-        return np.array([describe(value) for value in self.values.tolist()], dtype).take(
-            self.codes, 0
-        )
+        descriptions = list(map(describe, self.values.tolist()))
+        return np.array(descriptions, dtype).take(self.codes, 0)
 
     def among(self, names: Collection[str]) -> Mask:
         return self.each(names.__contains__, bool)

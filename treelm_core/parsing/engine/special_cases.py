@@ -18,6 +18,7 @@ from treelm_core.parsing.engine.chunks import ChunkSplitter, Keys
 from treelm_core.parsing.engine.tokens import Tokens, spelling_of, token_key
 from treelm_core.parsing.engine.unsupported import UnsupportedError
 from treelm_core.symbols.column import Column
+from treelm_core.symbols.strings import Strings, distinct
 
 Span = tuple[int, int]
 """The position of a first token, and the one after the last."""
@@ -46,39 +47,41 @@ class SpecialCaseMatcher:
             for text in cases
             if _is_matched_again(tokenizer, text)
         }
-        # The patterns' first two words, by number, rule out nearly all positions at once.
+        # The patterns' first two words, by number, rule out nearly all positions at once. All
+        # other words share the last number.
         words = sorted({word for pattern in self._patterns for word in pattern[:2]})
-        self._numbers = {word: number for number, word in enumerate(words, 1)}
+        self._openers = Strings.of(words)
+        numbers = {word: number for number, word in enumerate(words)}
         self._may_open = np.zeros((len(words) + 1, len(words) + 1), bool)
         self._lengths: dict[str, set[int]] = defaultdict(set)
         for pattern in self._patterns:
-            second = self._numbers[pattern[1]] if len(pattern) > 1 else slice(None)
-            self._may_open[self._numbers[pattern[0]], second] = True
+            second = numbers[pattern[1]] if len(pattern) > 1 else slice(None)
+            self._may_open[numbers[pattern[0]], second] = True
             self._lengths[pattern[0]].add(len(pattern))
 
     def __call__(self, tokens: Tokens) -> Tokens:
-        keys = tokens.keys.values.tolist()
-        spellings = list(map(spelling_of, keys))
         changes = {}
-        for start, stop in _without_overlaps(set(self._matches(tokens, spellings))):
-            codes = tokens.keys.codes[start:stop].tolist()
-            text = spellings[codes[0]]
-            for code, follows_space in zip(codes[1:], tokens.spaces[start : stop - 1], strict=True):
-                text += f" {spellings[code]}" if follows_space else spellings[code]
+        for start, stop in _without_overlaps(set(self._matches(tokens))):
+            keys = tuple(tokens.keys.values[code] for code in tokens.keys.codes[start:stop])
+            text = spelling_of(keys[0])
+            for key, follows_space in zip(keys[1:], tokens.spaces[start : stop - 1], strict=True):
+                text += f" {spelling_of(key)}" if follows_space else spelling_of(key)
             case = self._cases.get(text)
-            if case and case != tuple(keys[code] for code in codes):
+            if case and case != keys:
                 changes[start, stop] = case
         return _with_changes(tokens, changes) if changes else tokens
 
-    def _matches(self, tokens: Tokens, spellings: list[str]) -> Iterator[Span]:
-        codes = tokens.keys.codes
-        numbers = np.array([self._numbers.get(word, 0) for word in spellings], np.int32)[codes]
+    def _matches(self, tokens: Tokens) -> Iterator[Span]:
+        codes, words = tokens.words.codes, tokens.words.values
+        known = len(self._openers)
+        numbers, _ = distinct(Strings.concatenate([self._openers, words]))
+        numbers = np.minimum(numbers[known:], known).take(codes)
         starts = np.flatnonzero(self._may_open[numbers, np.roll(numbers, -1)])
         text_ends = tokens.offsets[np.searchsorted(tokens.offsets, starts, "right")]
         for start, text_end in zip(starts.tolist(), text_ends.tolist(), strict=True):
-            for length in self._lengths[spellings[codes[start]]]:
-                words = tuple(spellings[code] for code in codes[start : start + length].tolist())
-                if start + length <= text_end and words in self._patterns:
+            for length in self._lengths[words[codes[start]]]:
+                found = tuple(words[code] for code in codes[start : start + length].tolist())
+                if start + length <= text_end and found in self._patterns:
                     yield start, start + length
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from treelm_core.arrays import Indices, Mask, Offsets, members, offsets_of
 from treelm_core.symbols.column import Column
-from treelm_core.symbols.strings import Strings
+from treelm_core.symbols.strings import Strings, distinct
 
 _SPACE_MARKS = Strings.of(["|", " "])
 
@@ -39,7 +39,14 @@ class Tokens:
 
     @cached_property
     def words(self) -> Column:
-        return self.keys.take(slice(None)).renamed(spelling_of)
+        keys = self.keys.take(slice(None))
+        # Few keys have a norm, so the others are never decoded.
+        norm_starts = np.flatnonzero(keys.values.data == ord("\n"))
+        with_norm = np.searchsorted(keys.values.offsets, norm_starts, "right") - 1
+        spellings = Column.of(map(spelling_of, keys.values.take(with_norm).tolist()))
+        each_key = Column(np.arange(len(keys.values), dtype=np.int32), keys.values)
+        words = each_key.replaced(with_norm, spellings)
+        return Column(*distinct(words.values.take(words.codes))).at(keys.codes)
 
     @property
     def types(self) -> Column:
