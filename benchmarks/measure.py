@@ -56,7 +56,16 @@ def run(command: Sequence[object]) -> str:
 
 
 def measure(command: Sequence[object], quiet: bool = True, folder: Path | None = None) -> Cost:
+    [cost] = measure_stages(command, [], quiet, folder)
+    return cost
+
+
+def measure_stages(
+    command: Sequence[object], marks: list[Path], quiet: bool = True, folder: Path | None = None
+) -> list[Cost]:
+    """A cost for each stage. One ends when the next of the files `marks` appears."""
     output = subprocess.DEVNULL if quiet else None
+    costs: list[Cost] = []
     start = time.perf_counter()
     peak = 0
     disk = 0
@@ -64,6 +73,14 @@ def measure(command: Sequence[object], quiet: bool = True, folder: Path | None =
     busy: dict[int, float] = {}
     process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output)
     top = psutil.Process(process.pid)
+
+    def latest_stage() -> Cost:
+        seconds = time.perf_counter() - start - sum(cost.seconds for cost in costs)
+        processor_seconds = sum(busy.values()) - sum(cost.processor_seconds for cost in costs)
+        return Cost(
+            seconds, peak, max(disk, disk_usage(folder) if folder else 0), processor_seconds
+        )
+
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
             family = [top, *top.children(recursive=True)]
@@ -72,12 +89,14 @@ def measure(command: Sequence[object], quiet: bool = True, folder: Path | None =
         if folder and samples % 20 == 0:
             disk = max(disk, disk_usage(folder))
         samples += 1
+        if len(costs) < len(marks) and marks[len(costs)].exists():
+            costs.append(latest_stage())
+            peak = disk = 0
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(0.1)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
-    seconds = time.perf_counter() - start
-    return Cost(seconds, peak, max(disk, disk_usage(folder) if folder else 0), sum(busy.values()))
+    return [*costs, latest_stage()]
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ prefix drawn from a Zipf distribution. So no shard repeats, and the vocabulary k
 
 import argparse
 import re
+import shutil
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -69,13 +70,17 @@ def _write_file(sources: list[Path], out: Path, number: int) -> int:
 
 def write_text(corpus: Path, out: Path, tokens: int, workers: int | None = None) -> int:
     """Fill the new folder `out` with at least so many tokens, and return about how many."""
-    out.mkdir(parents=True)
-    write = partial(_write_file, sorted(corpus.iterdir()), out)
+    # The folder gets its name last, so that a stopped run is not taken for a whole one.
+    unfinished = out.with_name(f"{out.name}.unfinished")
+    shutil.rmtree(unfinished, ignore_errors=True)
+    unfinished.mkdir(parents=True)
+    write = partial(_write_file, sorted(corpus.iterdir()), unfinished)
     numbers = count()
     written = 0
     with ProcessPoolExecutor(workers) as pool:
         while written < tokens * _MARGIN:
             written += sum(pool.map(write, islice(numbers, _FILES_AT_ONCE)))
+    unfinished.rename(out)
     return written
 
 

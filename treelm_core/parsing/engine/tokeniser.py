@@ -11,6 +11,7 @@ from treelm_core.parsing.engine.chunks import ChunkSplitter
 from treelm_core.parsing.engine.special_cases import SpecialCaseMatcher, special_cases_of
 from treelm_core.parsing.engine.tokens import Tokens
 from treelm_core.parsing.engine.unsupported import UnsupportedError
+from treelm_core.symbols.column import Column
 from treelm_core.symbols.strings import Strings
 from treelm_core.symbols.words import split
 
@@ -34,5 +35,5 @@ class Tokeniser:
         follows_space = np.zeros(offsets[-1] + 1, bool)
         follows_space[first_tokens] = True
         follows_space[offsets] = False
-        tokens = Tokens(offsets, keys.at(rows), follows_space[1:])
+        tokens = Tokens(offsets, Column(keys.codes[rows], keys.values), follows_space[1:])
         return self._matcher(tokens)
