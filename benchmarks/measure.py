@@ -77,9 +77,8 @@ def measure_stages(
     def latest_stage() -> Cost:
         seconds = time.perf_counter() - start - sum(cost.seconds for cost in costs)
         processor_seconds = sum(busy.values()) - sum(cost.processor_seconds for cost in costs)
-        return Cost(
-            seconds, peak, max(disk, disk_usage(folder) if folder else 0), processor_seconds
-        )
+        size = disk_usage(folder) if folder else 0
+        return Cost(seconds, peak, max(disk, size), processor_seconds)
 
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):

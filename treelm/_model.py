@@ -27,6 +27,7 @@ from treelm_core.reader.front_end import QueryOptions
 from treelm_core.reader.language_model import (
     LanguageModel,
     ScoredBatch,
+    parts_with_tables,
     slr_of,
     vocabulary_of,
 )
@@ -83,7 +84,7 @@ class Model:
         """What `treelm info --json` prints. With `verify`, each file's checksum is checked."""
         if not verify:
             return self._opened.info()
-        for part in self._opened.parts or [self._opened.alone()]:
+        for part in parts_with_tables(self._opened):
             check_files(part.folder, part.manifest, thoroughly=True)
         return self._opened.info() | {"verified": True}
 

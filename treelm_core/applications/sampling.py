@@ -13,7 +13,7 @@ from treelm_core.models.base import Predicts
 from treelm_core.models.ngram import sentence_of
 from treelm_core.models.sampler import RejectedError, Sampler, Tree
 from treelm_core.models.vocabularies import WORDS
-from treelm_core.reader.language_model import LanguageModel
+from treelm_core.reader.language_model import LanguageModel, parts_with_tables
 from treelm_core.symbols.column import Column
 from treelm_core.symbols.reserved import END
 from treelm_core.symbols.words import is_reserved, unescape
@@ -35,7 +35,7 @@ def samples(
 ) -> Iterator[Tree]:
     """Without end. Those of another length are thrown away, so the rest keep their proportions."""
     model.require_probabilities("samples")
-    for part in model.parts or [model.alone()]:
+    for part in parts_with_tables(model):
         if not (isinstance(part.kind, Samples) or part.is_word_by_word):
             cause = "does not generate sentences"
             if part.kind.predicts != Predicts.SENTENCE:

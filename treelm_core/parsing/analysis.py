@@ -1,22 +1,17 @@
 """What a pipeline finds in some texts, whether spaCy runs it or the engine does."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from treelm_core.arrays import Codes
-from treelm_core.symbols.column import Column
 from treelm_core.trees.batch import TreeBatch
 
 
-@dataclass(frozen=True, eq=False)
-class Analysis:
+class Analysis(NamedTuple):
     """Parsed sentences, each with one root."""
 
     trees: TreeBatch
     origins: Codes
     """The text that each sentence came from."""
-    universal_tags: Column | None
-    """For each word, spaCy's `pos_`, or `_` for none. It is None unless it was asked for."""
 
 
 def lemmas_follow_from_tags(nlp: Any) -> bool:

@@ -35,7 +35,12 @@ class ParserChoice:
 
     @property
     def language(self) -> str:
-        return self.identity.partition("_")[0]
+        return language_of(vars(self))
+
+
+def language_of(recorded: Mapping[str, str] | None) -> str:
+    """That of a parser as a manifest has recorded it. Without one, it is English."""
+    return recorded["identity"].partition("_")[0] if recorded else "en"
 
 
 def wanted_parser(given: str | None) -> str | None:
@@ -65,7 +70,7 @@ def choose_parser(
         )
     if recorded and (choice := _describe(recorded["name"], installed)):
         return choice
-    language = recorded["identity"].partition("_")[0] if recorded else "en"
+    language = language_of(recorded)
     for name in (DEFAULT, *installed):
         if (choice := _describe(name, installed)) and choice.language == language:
             note = f"{DEFAULT} is not installed, so the parser is {name}."

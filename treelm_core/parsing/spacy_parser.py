@@ -4,7 +4,6 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from treelm_core.arrays import Codes
 from treelm_core.parsing.analysis import Analysis
 from treelm_core.parsing.engine.pipeline import EnginePipeline
 from treelm_core.parsing.engine.unsupported import UnsupportedError
@@ -41,36 +40,18 @@ class Parser:
         """A sentence of words for each line."""
         return self._pipeline.tokenise(map(normalised, lines))
 
-    def parse_prose(
-        self, paragraphs: Iterable[str], universal_tags: bool = False
-    ) -> tuple[TreeBatch, Codes]:
+    def parse_prose(self, paragraphs: Iterable[str], universal_tags: bool = False) -> Analysis:
         """The sentences that the parser finds, and the paragraph of each."""
-        analysis = self.analyse_prose(paragraphs, universal_tags=universal_tags)
-        return analysis.trees.with_universal_tags(analysis.universal_tags), analysis.origins
+        return self._pipeline.parse_prose(map(normalised, paragraphs), universal_tags)
 
     def parse_sentences(
         self, sentences: TreeBatch, texts: Sequence[str] | None = None, universal_tags: bool = False
     ) -> TreeBatch:
         """One tree with one root over each sentence's words, which came from `texts` if given."""
-        analysis = self.analyse_sentences(sentences, texts, universal_tags=universal_tags)
-        return analysis.trees.with_universal_tags(analysis.universal_tags)
-
-    def analyse_prose(self, paragraphs: Iterable[str], *, universal_tags: bool = False) -> Analysis:
-        """What `parse_prose` gives, and on request each word's universal tag."""
-        return self._pipeline.analyse_prose(map(normalised, paragraphs), universal_tags)
-
-    def analyse_sentences(
-        self,
-        sentences: TreeBatch,
-        texts: Sequence[str] | None = None,
-        *,
-        universal_tags: bool = False,
-    ) -> Analysis:
-        """What `parse_sentences` gives, and on request each word's universal tag."""
         tidy = TreeBatch(sentences.offsets, sentences.words.renamed(_tidy_word))
         texts = [normalised(text) for text in texts or map(untokenise, tidy.tokens())]
-        analysis = self._pipeline.analyse_sentences(tidy, texts, universal_tags)
-        return replace(analysis, trees=replace(analysis.trees, words=sentences.words))
+        trees = self._pipeline.parse_sentences(tidy, texts, universal_tags)
+        return replace(trees, words=sentences.words)
 
 
 def _engine_or_reason(name: str) -> EnginePipeline | str:

@@ -68,20 +68,20 @@ class SpacyPipeline:
             self._forget_strings()
             return trees_of(list(map(self._doc, texts)), parsed=False)[0]
 
-    def analyse_prose(self, paragraphs: Iterable[str], universal_tags: bool) -> Analysis:
+    def parse_prose(self, paragraphs: Iterable[str], universal_tags: bool) -> Analysis:
         """The sentences that the parser finds."""
         with self._lock:
             self._forget_strings()
             return self._analyse(map(self._doc, paragraphs), universal_tags, split=True)
 
-    def analyse_sentences(
+    def parse_sentences(
         self, sentences: TreeBatch, texts: Sequence[str], universal_tags: bool
-    ) -> Analysis:
+    ) -> TreeBatch:
         """A tree over each sentence's words. Its text tells the spaces between them."""
         with self._lock:
             self._forget_strings()
             docs = map(self._one_sentence, sentences.tokens(), texts)
-            return self._analyse(docs, universal_tags, split=False)
+            return self._analyse(docs, universal_tags, split=False).trees
 
     def _doc(self, text: str) -> Doc:
         return self._nlp.make_doc(" ".join(text.split()))
@@ -117,7 +117,8 @@ class SpacyPipeline:
         trees = TreeBatch.concatenate(batches)
         if self._lemmas_follow_from_tags:
             trees = trees.with_lemmas(self._lemmas_by_tag(trees))
-        return Analysis(trees, np.concatenate(origins), Column.concatenate(tags) if tags else None)
+        trees = trees.with_universal_tags(Column.concatenate(tags) if tags else None)
+        return Analysis(trees, np.concatenate(origins))
 
     def _apply_rules(self, doc: Doc) -> Doc:
         with warnings.catch_warnings(action="ignore"):

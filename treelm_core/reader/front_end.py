@@ -1,6 +1,7 @@
 """From a query's text to sentences as a model needs them: split like its corpus, and parsed."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,7 +17,7 @@ from treelm_core.formats.docs import is_doc, is_parsed, trees_of
 from treelm_core.formats.passages import Passage, query_passages
 from treelm_core.formats.plain_text import SAMPLE_SIZE, Evidence
 from treelm_core.formats.recognition import TREEBANKS
-from treelm_core.parsing.choice import ParserChoice, choose_parser
+from treelm_core.parsing.choice import ParserChoice, choose_parser, language_of
 from treelm_core.parsing.languages import doubt_of_language
 from treelm_core.parsing.sentences import Sentences, parser_of, read_sentences
 from treelm_core.parsing.splitter import Splitter
@@ -39,6 +40,14 @@ if TYPE_CHECKING:
 
 _SENTENCES_JUDGED = 20
 log = logging.getLogger("treelm")
+
+
+@dataclass
+class _Opening:
+    """The first sentences of a source, by which its language is judged."""
+
+    sentences: list[str] = field(default_factory=list)
+    has_warned: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,8 +84,8 @@ class FrontEnd:
     needs_tags: bool
     options: QueryOptions
     needs_universal_tags: bool = False
-    _judged: list[str] = field(default_factory=list)
-    """The first texts that were parsed, as long as their language is in doubt."""
+    _opening: _Opening = field(default_factory=_Opening)
+    """Of the texts that were given as strings."""
 
     def __post_init__(self) -> None:
         given = self.options.tokeniser
@@ -144,7 +153,7 @@ class FrontEnd:
     @cached_property
     def _tokenising_pipeline(self) -> tuple[str | None, str]:
         recorded = self.corpus["parser"]
-        language = recorded["identity"].partition("_")[0] if recorded else "en"
+        language = language_of(recorded)
         try:
             return choose_parser(self.options.parser, recorded).name, language
         except TreelmError:
@@ -214,18 +223,17 @@ class FrontEnd:
         if self.needs_trees and not trees.parse and trees.lengths.max() > MAX_TOKENS:
             raise TreelmError(f"{TOO_LONG}, which is the limit for parsing. Split it.")
         if not trees.parse and (self.needs_trees or texts is not None):
-            self._warn_of_language("the text", trees, self._judged)
+            self._warn_of_language("the text", trees, self._opening)
         return self.splitter.parse(trees, texts)
 
-    def _warn_of_language(self, source: str, trees: TreeBatch, judged: list[str]) -> None:
-        """Judges a source's first sentences, with those that were `judged` before."""
-        wanted = min(len(trees), _SENTENCES_JUDGED - len(judged))
-        if wanted <= 0 or self.options.spares_parser:
+    def _warn_of_language(self, source: str, trees: TreeBatch, opening: _Opening) -> None:
+        wanted = min(len(trees), _SENTENCES_JUDGED - len(opening.sentences))
+        if wanted <= 0 or opening.has_warned or self.options.spares_parser:
             return
-        judged += map(" ".join, trees.take(slice(0, wanted)).tokens())
-        if doubt := doubt_of_language(source, "\n".join(judged), self._choice):
+        opening.sentences += map(" ".join, trees.take(slice(0, wanted)).tokens())
+        if doubt := doubt_of_language(source, "\n".join(opening.sentences), self._choice):
             log.warning(doubt)
-            judged += [""] * _SENTENCES_JUDGED
+            opening.has_warned = True
 
     def _encoded(self, text: str) -> str | bytes:
         return as_bytes(str(text)) if self.splitter.is_verbatim else text
@@ -233,13 +241,12 @@ class FrontEnd:
     def read(self, path: str, reading: Reading) -> Iterator[Sentences]:
         """The sentences of a file, a folder or standard input, as they arrive."""
         has_warned = False
-        judged: dict[str, list[str]] = {}
+        openings: dict[str, _Opening] = defaultdict(_Opening)
         for passage in query_passages(path, reading, self.plain_format, self.keeps):
             batch = self.sentences_in(passage, reading)
             is_for_spacy = self.needs_trees or self.splitter.tokeniser_of(passage.format) == SPACY
             if is_for_spacy and passage.format not in TREEBANKS:
-                source = passage.source
-                self._warn_of_language(source, batch.trees, judged.setdefault(source, []))
+                self._warn_of_language(passage.source, batch.trees, openings[passage.source])
             is_raw_record = passage.format in RECORDS and passage.format != TOKENISED
             if not has_warned and (is_raw_record or not reading.format):
                 # Few enough that it costs little to look at each passage of a long stream.

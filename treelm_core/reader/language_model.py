@@ -117,9 +117,14 @@ def slr_of(model: LanguageModel, scored: ScoredBatch) -> Floats:
     return syntactic_log_odds(scored.scores.totals, baseline, scored.trees.lengths)
 
 
+def parts_with_tables(model: LanguageModel) -> Sequence["CompiledModel"]:
+    """The model's parts. Raises TreelmError for a binary, which has none."""
+    return model.parts or [model.alone()]
+
+
 def vocabulary_of(model: LanguageModel) -> list[str]:
     """The words of each part in turn, the most frequent first."""
-    parts = model.parts or [model.alone()]
+    parts = parts_with_tables(model)
     words = (word for part in parts for word in part.vocabularies.words_by_frequency())
     return list(dict.fromkeys(words))
 

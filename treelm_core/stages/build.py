@@ -95,6 +95,7 @@ class Build:
         """Bring the stored parses up to date. The `hidden` files are only reported."""
         folder = self.output.parsed
         earlier = replaceable_manifest(folder, "parsed")
+        is_same_corpus = bool(parse.successors(earlier, sources))
         need_trees = any(map(_needs_trees, self.config.models.values()))
         tokeniser = self.config.tokeniser
         if tokeniser and tokeniser.makes_pieces:
@@ -103,9 +104,7 @@ class Build:
                     f"trees need whole words, which the tokeniser {tokeniser.name} does not give. "
                     "Add --model ngram, or leave out --tokeniser."
                 )
-        elif parse.successors(earlier, sources) and (
-            not tokeniser or tokeniser.name == earlier["corpus"]["tokeniser"]
-        ):
+        elif is_same_corpus and (not tokeniser or tokeniser.name == earlier["corpus"]["tokeniser"]):
             # Parses cost more than all else, so a build that needs none does not throw them away.
             need_trees |= earlier["need_trees"]
         parser = wanted_parser(self.config.common.get("parser"))
@@ -147,7 +146,7 @@ class Build:
         manifest = read_manifest(folder, "parsed")
         parse.sweep(folder, manifest)
         reports.parsed(folder, manifest, took)
-        if earlier and not parse.successors(earlier, sources):
+        if earlier and not is_same_corpus:
             log.info(f"This corpus has replaced another in {self.output.root}.")
 
     def count(self) -> None:

@@ -14,6 +14,7 @@ from spacy.training import Example
 from tests.support.building import ROOT
 from treelm_core.parsing.choice import choose_parser
 from treelm_core.parsing.engine.kernels import available_kernels
+from treelm_core.symbols.column import Column
 
 KERNELS = available_kernels()
 VILLAGE = [" ".join(p.split()) for p in (ROOT / "examples/village.txt").read_text().split("\n\n")]
@@ -78,12 +79,13 @@ def spacy_rows(nlp, texts):
 def rows(analysis):
     """Likewise for an `Analysis`."""
     trees = analysis.trees
+    universal_tags = trees.dependencies.universal_tags or Column.repeated("_", len(trees.words))
     columns = {
         "word": trees.words,
         "tag": trees.dependencies.tags,
         "head": trees.dependencies.heads,
         "relation": trees.dependencies.relations,
-        "pos": analysis.universal_tags,
+        "pos": universal_tags,
         "lemma": trees.lemmas,
     }
     values = zip(*(column.tolist() for column in columns.values()), strict=True)

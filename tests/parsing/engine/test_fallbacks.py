@@ -31,7 +31,7 @@ def assert_falls_back(nlp, folder, reason):
     parser = Parser(str(folder))
     assert not parser.uses_engine
     assert reason in parser.path_note
-    found = rows(parser.analyse_prose(VILLAGE[:1], universal_tags=True))
+    found = rows(parser.parse_prose(VILLAGE[:1], universal_tags=True))
     assert found == spacy_rows(spacy.load(folder), VILLAGE[:1])
 
 

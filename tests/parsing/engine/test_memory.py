@@ -86,7 +86,7 @@ def test_the_engine_adds_no_word_to_spacys_vocabulary():
     nlp = load_for_engine(installed("en_core_web_sm"))
     engine = EnginePipeline(nlp)
     before = len(nlp.vocab), len(nlp.vocab.strings)
-    engine.analyse_prose((f"The w{n}s glorp{n}ed." for n in range(500)), universal_tags=True)
+    engine.parse_prose((f"The w{n}s glorp{n}ed." for n in range(500)), universal_tags=True)
     assert len(nlp.vocab) == before[0]
     # A few spellings of morphological features may be new.
     assert len(nlp.vocab.strings) < before[1] + 50

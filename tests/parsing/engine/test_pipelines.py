@@ -22,6 +22,7 @@ from tests.parsing.engine.pipelines import (
     spacy_rows,
     without_lemmas,
 )
+from treelm_core.parsing.analysis import Analysis
 from treelm_core.parsing.engine import caches, networks
 from treelm_core.parsing.engine.pipeline import EnginePipeline
 from treelm_core.parsing.loading import load_for_engine
@@ -32,7 +33,12 @@ WORDS = ["the", "dog", "saw", "ca", "n't", "'s", '"', "-", ",", ".", "New York",
 
 
 def analysed(parser, texts):
-    return rows(parser.analyse_prose(texts, universal_tags=True))
+    return rows(parser.parse_prose(texts, universal_tags=True))
+
+
+def sentence_rows(parser, sentences, texts):
+    trees = parser.parse_sentences(sentences, texts, universal_tags=True)
+    return rows(Analysis(trees, np.arange(len(trees))))
 
 
 @pytest.fixture(scope="module")
@@ -137,23 +143,20 @@ def test_given_words_are_parsed_alike_on_both_paths(
 ):
     batch = TreeBatch.of_tokens(sentences)
     texts = [" ".join(words) for words in sentences] if has_texts else None
-    found = english.analyse_sentences(batch, texts, universal_tags=True)
-    assert rows(found) == rows(
-        english_through_spacy.analyse_sentences(batch, texts, universal_tags=True)
-    )
-    assert found.trees.tokens() == sentences
-    assert (found.trees.dependencies.heads == 0).sum() == sum(map(bool, sentences))
+    expected = sentence_rows(english_through_spacy, batch, texts)
+    assert sentence_rows(english, batch, texts) == expected
+    found = english.parse_sentences(batch, texts)
+    assert found.tokens() == sentences
+    assert (found.dependencies.heads == 0).sum() == sum(map(bool, sentences))
 
 
 def test_raw_sentences_are_parsed_alike_whatever_was_tokenised_last(english, english_through_spacy):
     texts = ["I can't go.", "", "Mr. Fox's well-known dog won't."]
-    expected = english_through_spacy.analyse_sentences(
-        english_through_spacy.tokenise(texts), texts, universal_tags=True
-    )
+    expected = sentence_rows(english_through_spacy, english_through_spacy.tokenise(texts), texts)
     sentences = english.tokenise(texts)
-    assert rows(english.analyse_sentences(sentences, texts, universal_tags=True)) == rows(expected)
+    assert sentence_rows(english, sentences, texts) == expected
     english.tokenise(["I ca n't go .", "", "Mr. Fox 's well - known dog wo n't ."])
-    assert rows(english.analyse_sentences(sentences, texts, universal_tags=True)) == rows(expected)
+    assert sentence_rows(english, sentences, texts) == expected
 
 
 def test_a_text_gets_the_same_bits_and_parse_in_any_batch(monkeypatch):

@@ -127,5 +127,5 @@ def test_rules_that_read_morphology_and_context_get_them(spanish, force_spacy):
     trees, _ = parser.parse_prose(SPANISH)
     lemmas = "el gato comer . con gato comer . el lunes comer . el gato comer Con ."
     assert trees.lemmas.tolist() == lemmas.split()
-    found = pipelines.rows(parser.analyse_prose(SPANISH, universal_tags=True))
+    found = pipelines.rows(parser.parse_prose(SPANISH, universal_tags=True))
     assert found == pipelines.spacy_rows(spacy.load(spanish), SPANISH)

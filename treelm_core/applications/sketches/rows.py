@@ -93,9 +93,12 @@ def compared_collocates(
     values = {"logdice": dice, "count": own.counts, "keyness": abs(key)}[query.by]
     total = own.counts + others.counts
     rows = _best(values, total, total >= query.min_count, query.top)
-    own_examples = index.examples(lemmas[0], relation, own.ids[rows], query.examples)
-    other_examples = other.examples(lemmas[1], relation, others.ids[rows], query.examples)
-    for place, row in enumerate(rows):
+    own_rows = [row for row in rows if key[row] >= 0]
+    other_rows = [row for row in rows if key[row] < 0]
+    fetched = index.examples(lemmas[0], relation, own.ids[own_rows], query.examples)
+    fetched += other.examples(lemmas[1], relation, others.ids[other_rows], query.examples)
+    examples = dict(zip(own_rows + other_rows, fetched, strict=True))
+    for row in rows:
         yield Collocate(
             relation=as_shown(relation),
             lemma=as_shown(names[row]),
@@ -103,7 +106,7 @@ def compared_collocates(
             logdice=float(dice[row]) if is_own[row] else None,
             other_count=int(others.counts[row]),
             keyness=float(key[row]),
-            examples=(other_examples if key[row] < 0 else own_examples)[place],
+            examples=examples[row],
         )
 
 

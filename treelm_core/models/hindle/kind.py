@@ -209,11 +209,11 @@ class Hindle(Kind):
         has_it = np.zeros((len(wanted), len(trees)), bool)
         sentences = owners(trees.offsets)
         for size in set(map(len, wanted)):
+            numbers = [number for number, steps in enumerate(wanted) if len(steps) == size]
             for firsts, rows in structures(descriptions, vocabularies, size):
-                for number, steps in enumerate(wanted):
-                    if len(steps) == size:
-                        alike = np.flatnonzero(rows[:, 0] == steps[0])
-                        has_it[number, sentences[firsts[alike[(rows[alike] == steps).all(1)]]]] = (
-                            True
-                        )
+                for number in numbers:
+                    # Comparing the first step alone rules out nearly all rows cheaply.
+                    alike = np.flatnonzero(rows[:, 0] == wanted[number][0])
+                    equal = alike[(rows[alike] == wanted[number]).all(1)]
+                    has_it[number, sentences[firsts[equal]]] = True
         return list(map(np.flatnonzero, has_it))

@@ -64,17 +64,17 @@ class EnginePipeline:
         self._latest.tokenised = texts, tokens
         return TreeBatch(tokens.offsets, tokens.words)
 
-    def analyse_prose(self, paragraphs: Iterable[str], universal_tags: bool) -> Analysis:
+    def parse_prose(self, paragraphs: Iterable[str], universal_tags: bool) -> Analysis:
         tokens = self.tokeniser(paragraphs)
         starts = np.zeros(len(tokens.keys), np.int8)
         predictions = self._predict(tokens, starts, universal_tags)
         offsets = np.append(np.flatnonzero(predictions.arcs.opens_sentence), len(starts))
-        trees, tags = self._annotate(tokens, predictions, offsets, universal_tags)
-        return Analysis(trees, owners(tokens.offsets)[offsets[:-1]], tags)
+        trees = self._annotate(tokens, predictions, offsets, universal_tags)
+        return Analysis(trees, owners(tokens.offsets)[offsets[:-1]])
 
-    def analyse_sentences(
+    def parse_sentences(
         self, sentences: TreeBatch, texts: Sequence[str], universal_tags: bool
-    ) -> Analysis:
+    ) -> TreeBatch:
         latest_texts, tokens = vars(self._latest).pop("tokenised", (None, None))
         if latest_texts != texts:
             tokens = self.tokeniser(texts)
@@ -82,8 +82,7 @@ class EnginePipeline:
         starts = np.full(len(tokens.keys), -1, np.int8)
         starts[tokens.offsets[:-1][tokens.lengths > 0]] = 1
         predictions = self._predict(tokens, starts, universal_tags)
-        trees, tags = self._annotate(tokens, predictions, tokens.offsets, universal_tags)
-        return Analysis(trees, np.arange(len(trees), dtype=np.int32), tags)
+        return self._annotate(tokens, predictions, tokens.offsets, universal_tags)
 
     def _predict(
         self, tokens: Tokens, starts: NDArray[np.int8], universal_tags: bool
@@ -100,8 +99,8 @@ class EnginePipeline:
 
     def _annotate(
         self, tokens: Tokens, predictions: Predictions, offsets: Offsets, universal_tags: bool
-    ) -> tuple[TreeBatch, Column | None]:
-        """The trees of the sentences at these `offsets`, and universal tags if they are wanted."""
+    ) -> TreeBatch:
+        """The trees of the sentences at these `offsets`, with universal tags if they are wanted."""
         columns = self._columns(tokens, predictions)
         tags = columns["tag" if self._tags else "pos"].renamed(_or_missing)
         distances = predictions.arcs.distances
@@ -119,7 +118,9 @@ class EnginePipeline:
             trees = trees.with_lemmas(self._rule_lemmatiser.in_context(trees.words, columns, opens))
         elif self._rule_lemmatiser:
             trees = trees.with_lemmas(self._rule_lemmatiser.by_tag(trees.words, tags))
-        return trees, columns["pos"].renamed(_or_missing) if universal_tags else None
+        if universal_tags:
+            trees = trees.with_universal_tags(columns["pos"].renamed(_or_missing))
+        return trees
 
     def _columns(self, tokens: Tokens, predictions: Predictions) -> dict[str, Column]:
         """What the networks have found, as the attribute ruler takes it."""
