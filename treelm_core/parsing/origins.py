@@ -19,7 +19,7 @@ from treelm_core.symbols.words import straighten
 MAX_ID = 1000
 """In characters. A longer id is cut short."""
 _WIDE_SPACE = re.compile(r"[^\S\0-\x7f]")
-_IS_IN_TOKEN = np.array([not (byte < 128 and chr(byte).isspace()) for byte in range(256)])
+_SPACES_IN_A_LINE = b" \t\r\v\f\x1c\x1d\x1e\x1f"
 
 
 def lines_before(passage: Passage, sentences: Sentences) -> Offsets:
@@ -48,10 +48,9 @@ def _sizes_of_lines(text: str) -> Offsets:
         text = "\n".join(map(markers.without_markers, text.split("\n")))
     if not text.isascii():
         text = _WIDE_SPACE.sub(" ", text)
-    data = np.frombuffer(f"{text}\n".encode(), np.uint8)
-    starts = np.append(0, np.flatnonzero(data == ord("\n"))[:-1] + 1)
-    sizes: Offsets = np.add.reduceat(_IS_IN_TOKEN.take(data), starts, dtype=np.int64)
-    return sizes
+    data = f"{text}\n".encode().translate(None, _SPACES_IN_A_LINE)
+    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+    return np.diff(ends, prepend=-1) - 1
 
 
 def documents_at(passage: Passage, lines: Offsets) -> Column:

@@ -20,7 +20,7 @@ from treelm_core.symbols.strings import Strings
 
 def test_a_cache_keeps_what_is_in_use_and_forgets_the_rest():
     computed = []
-    cache = StringCache(lambda key: computed.append(key) or (key.upper(),), size=1000)
+    cache = StringCache(lambda key: computed.append(key) or (key.upper(),), size=1500)
     long = "x" * 100
     for n in range(50):
         for key in ("the", f"w{n}", long):
@@ -46,7 +46,7 @@ def test_a_cache_of_any_size_gives_its_functions_answers(batches, size):
 
 def test_an_answer_that_fails_halfway_is_not_kept():
     answers = iter([("a", None), ("a", "b")])
-    cache = StringCache(lambda key: next(answers), size=1000)
+    cache = StringCache(lambda key: next(answers), size=1500)
     with pytest.raises(AttributeError):
         cache["key"]
     assert cache["key"] == cache["key"] == ("a", "b")

@@ -76,6 +76,6 @@ def test_a_special_case_that_loses_to_a_longer_one_still_cancels_the_next():
 
 
 def test_a_cache_that_keeps_overflowing_changes_no_token(monkeypatch):
-    monkeypatch.setattr(caches, "CHUNK_BYTES", 1000)
+    monkeypatch.setattr(caches, "CHUNK_BYTES", 1500)
     nlp = judge(installed("en_core_web_sm"))
     assert_same_tokens(nlp, Tokeniser(nlp.tokenizer), ENGLISH)

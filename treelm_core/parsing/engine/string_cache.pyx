@@ -15,8 +15,10 @@ from treelm_core.symbols.column import Column
 cdef enum:
     # It ends each string of an answer, and never occurs in UTF-8.
     END = 0xFF
-    # Two offsets, and up to eight slots of the hash table.
-    ENTRY_BYTES = 80
+    # These two allow for buffers that have been outgrown, which may stay resident. An entry has two
+    # offsets, and up to eight slots of the hash table.
+    ENTRY_BYTES = 112
+    BYTES_PER_TEXT_BYTE = 2
 
 
 @cython.final
@@ -26,6 +28,7 @@ cdef class _Generation:
     cdef Interner keys
     cdef string answers
     cdef vector[int64_t] bounds
+    cdef int64_t size
 
     def __cinit__(self):
         self.keys = Interner()
@@ -43,10 +46,8 @@ cdef class _Generation:
         if self.keys.code(key) + 1 == <int64_t>self.bounds.size():
             self.answers.append(answer)
             self.bounds.push_back(self.answers.size())
+            self.size += _size_of(key, answer)
         return 0
-
-    cdef int64_t size(self) noexcept:
-        return self.keys.text.size() + self.answers.size() + ENTRY_BYTES * self.bounds.size()
 
 
 @cython.final
@@ -105,16 +106,25 @@ cdef class StringCache:
             for text in self.compute(decoded(key)):
                 answer.append(<string>text.encode("utf-8", "replace"))
                 answer.push_back(<char>END)
-        cdef int64_t size = key.size + answer.size() + ENTRY_BYTES
+        cdef int64_t size = _size_of(key, answer[0])
         # One long key must not push all the others out.
         if size > self.generation_size // 4:
             return 0
         cdef _Generation fresh
-        if self.younger.size() + size > self.generation_size:
+        if self.younger.size + size > self.generation_size:
             fresh = _Generation()
             self.older = self.younger
             self.younger = fresh
-        return self.younger.add(key, answer[0])
+        try:
+            return self.younger.add(key, answer[0])
+        except MemoryError:
+            # It may now have a key without an answer.
+            self.younger = self.older
+            raise
+
+
+cdef inline int64_t _size_of(Span key, const string& answer) noexcept:
+    return ENTRY_BYTES + BYTES_PER_TEXT_BYTE * (key.size + answer.size())
 
 
 cdef inline Span _next_string(Span* rest) noexcept:
