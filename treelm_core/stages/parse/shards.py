@@ -24,6 +24,7 @@ from treelm_core.storage.manifest import fingerprint
 from treelm_core.symbols.spelling import TEXT_VERSION
 
 _SHARD_WITHOUT_SPACY = 1 << 22
+_LAST_SHARDS_PER_SLOT = 16
 
 Missing = dict[str, int]
 """The shards that are yet to be parsed, with their sizes."""
@@ -182,7 +183,16 @@ def keep_cuts(job: ParseJob, results: list[_Cut]) -> ParseJob:
             "add --force to parse everything with the new one."
         )
     sizes = {name: size for result in results for name, size in result.missing.items()}
-    # The largest go first, so that no worker is left alone with one at the end.
-    missing = sorted(sizes, key=lambda name: -sizes[name])
+    missing = parsing_order(sizes, job.budget.slots)
     path_notes = sorted({result.path_note for result in results if result.path_note})
     return replace(job, packs=packs, missing=missing, path_notes=path_notes)
+
+
+def parsing_order(sizes: Missing, slots: int) -> list[str]:
+    """Of the last few shards the largest go first, so that no worker is left alone with one.
+
+    The others go by their names, which are hashes, so the time so far foretells the time left.
+    """
+    names = sorted(sizes)
+    first_of_last = max(len(names) - _LAST_SHARDS_PER_SLOT * slots, 0)
+    return names[:first_of_last] + sorted(names[first_of_last:], key=lambda name: -sizes[name])
